@@ -1,0 +1,1 @@
+//! Syntax tree to a resolved, typed and staged tree. Knows nothing of markings.

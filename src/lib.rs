@@ -1,0 +1,8 @@
+//! A compiler and solver for stochastic reward nets.
+
+mod check;
+mod diagnostic;
+mod lower;
+mod markov;
+mod net;
+mod syntax;

@@ -1,0 +1,1 @@
+//! Typed tree and parameter values to a net. Knows nothing of solvers.

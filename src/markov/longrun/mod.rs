@@ -1,0 +1,1 @@
+//! Questions with no time bound: the long run, and what happens until a set of states is reached.

@@ -1,0 +1,165 @@
+//! The IR: flat places, transitions, rewards and measures, and the one firing rule. Knows nothing of syntax.
+
+mod delay;
+mod evaluate;
+mod expr;
+mod firing;
+mod measure;
+pub mod operation;
+mod transition;
+mod value;
+
+pub use delay::completion_rate;
+pub use evaluate::{Evaluator, View};
+pub use expr::{Binary, ExprId, Exprs, Fold, Node, Unary};
+pub use firing::{CHANCE_TOLERANCE, Candidate, Rank};
+pub use measure::{Fixpoint, Measure, Query, QueryKind, Reward};
+pub use transition::{Arc, Case, Delay, Memory, Timing, Transition};
+pub use value::{Type, Value};
+
+use crate::diagnostic::Span;
+use rustc_hash::FxHashSet;
+
+/// An index into [`Net::places`].
+pub type PlaceId = usize;
+/// An index into [`Net::transitions`].
+pub type TransitionId = usize;
+/// An index into [`Net::queries`].
+pub type QueryId = usize;
+/// An index into [`Net::parameters`].
+pub type ParameterId = usize;
+
+#[derive(Clone, Debug, Default)]
+pub struct Net {
+    pub exprs: Exprs,
+    pub parameters: Vec<Parameter>,
+    pub places: Vec<Place>,
+    pub transitions: Vec<Transition>,
+    pub fluids: Vec<Fluid>,
+    pub flows: Vec<Flow>,
+    /// Conditions that must hold in every tangible marking.
+    pub assertions: Vec<ExprId>,
+    pub queries: Vec<Query>,
+    pub measures: Vec<Measure>,
+    pub fixpoints: Vec<Fixpoint>,
+    pub families: Vec<Family>,
+    /// Expressions on the marking that the command line gave, such as an importance function.
+    pub probes: Vec<ExprId>,
+    /// Constants whose values were built into the net's shape: initial tokens, fixed multiplicities, priorities,
+    /// indices and settled conditions. A derivative does not exist where one of these is about to jump.
+    pub settled: Vec<ExprId>,
+}
+
+/// A `param` of the model's own file, or a fixpoint unknown.
+#[derive(Clone, Debug)]
+pub struct Parameter {
+    pub name: String,
+    pub span: Span,
+    pub value: Setting,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Setting {
+    Scalar(Value),
+    /// A member of an enum.
+    Colour(String),
+    List(Vec<Setting>),
+}
+
+#[derive(Clone, Debug)]
+pub struct Place {
+    /// With its indices: `fork[3]`, `web[2].up`.
+    pub name: String,
+    pub span: Span,
+    pub initial: i64,
+}
+
+#[derive(Clone, Debug)]
+pub struct Fluid {
+    pub name: String,
+    pub span: Span,
+    pub initial: f64,
+    /// Infinite where there is none.
+    pub capacity: f64,
+}
+
+/// `from` and `to` index [`Net::fluids`].
+#[derive(Clone, Debug)]
+pub struct Flow {
+    pub name: String,
+    pub span: Span,
+    pub from: Option<usize>,
+    pub to: Option<usize>,
+    pub rate: ExprId,
+    pub guard: ExprId,
+}
+
+/// Members that were declared alike, and so may be interchangeable. A hint: nothing about them is proved yet.
+#[derive(Clone, Debug)]
+pub struct Family {
+    pub name: String,
+    /// The places of each member, in matching order.
+    pub members: Vec<Vec<PlaceId>>,
+}
+
+/// What an expression's value can depend on. Both are sorted.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Reads {
+    pub places: Vec<PlaceId>,
+    pub fluids: Vec<usize>,
+}
+
+impl Net {
+    pub fn initial_tokens(&self) -> Vec<i64> {
+        self.places.iter().map(|place| place.initial).collect()
+    }
+
+    /// "up=2, down=1", leaving out empty places.
+    pub fn describe_marking(&self, tokens: &[i64]) -> String {
+        let held = self.places.iter().zip(tokens).filter(|&(_, &count)| count != 0);
+        let parts: Vec<String> = held.map(|(place, count)| format!("{}={count}", place.name)).collect();
+        if parts.is_empty() { "all places empty".into() } else { parts.join(", ") }
+    }
+
+    /// The queries that these measure expressions need, in order.
+    pub fn queries_below(&self, roots: impl IntoIterator<Item = ExprId>) -> Vec<QueryId> {
+        let query = |id| if let Node::Query(query) = *self.exprs.node(id) { Some(query) } else { None };
+        let mut queries: Vec<QueryId> = self.exprs.below(roots).into_iter().filter_map(query).collect();
+        queries.sort_unstable();
+        queries.dedup();
+        queries
+    }
+
+    /// What the expressions read, through `enabled` and `dead` too.
+    pub fn reads(&self, roots: impl IntoIterator<Item = ExprId>) -> Reads {
+        let mut reads = Reads::default();
+        let mut seen = FxHashSet::default();
+        let mut pending: Vec<ExprId> = roots.into_iter().collect();
+        while let Some(id) = pending.pop() {
+            if self.exprs.constant(id).is_some() || !seen.insert(id) {
+                continue;
+            }
+            match *self.exprs.node(id) {
+                Node::Tokens(place) => reads.places.push(place),
+                Node::Level(fluid) => reads.fluids.push(fluid),
+                Node::Enabled(transition) => {
+                    let transition = &self.transitions[transition];
+                    reads.places.extend(transition.inputs.iter().chain(&transition.inhibitors).map(|arc| arc.place));
+                    pending.extend(transition.enabling_exprs());
+                }
+                Node::Dead => {
+                    return Reads {
+                        places: (0..self.places.len()).collect(),
+                        fluids: (0..self.fluids.len()).collect(),
+                    };
+                }
+                ref node => pending.extend(node.operands()),
+            }
+        }
+        for list in [&mut reads.places, &mut reads.fluids] {
+            list.sort_unstable();
+            list.dedup();
+        }
+        reads
+    }
+}

@@ -1,0 +1,180 @@
+//! Transitions, their arcs and their delays.
+
+use super::{ExprId, PlaceId};
+use crate::diagnostic::Span;
+
+#[derive(Clone, Debug)]
+pub struct Transition {
+    pub name: String,
+    /// Of the name.
+    pub span: Span,
+    pub timing: Timing,
+    pub priority: i64,
+    /// The relative chance among immediate transitions, or among clocks that end together.
+    pub weight: ExprId,
+    pub guard: ExprId,
+    pub inputs: Vec<Arc>,
+    pub inhibitors: Vec<Arc>,
+    /// At least one. Plain output arcs are a single case with chance 1.
+    pub cases: Vec<Case>,
+    /// Output gates, sorted by place and at most one for each: after the arcs it holds this int.
+    pub sets: Vec<(PlaceId, ExprId)>,
+}
+
+#[derive(Clone, Debug)]
+pub enum Timing {
+    Immediate,
+    /// The rate follows the marking. `servers` is a whole number or infinite.
+    Exponential {
+        rate: ExprId,
+        servers: ExprId,
+    },
+    /// The arguments of the delay are read when a clock starts.
+    General {
+        delay: Delay<ExprId>,
+        servers: ExprId,
+        memory: Memory,
+    },
+}
+
+/// All the terms on one place, added up. A list of arcs is sorted by place, and names each once.
+#[derive(Clone, Debug)]
+pub struct Arc {
+    pub place: PlaceId,
+    /// The sum of the constant terms, at least 0.
+    pub fixed: i64,
+    /// The terms that read the marking.
+    pub varying: Vec<ExprId>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Case {
+    pub chance: ExprId,
+    pub outputs: Vec<Arc>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Memory {
+    Enabling,
+    Age,
+    Identical,
+    Resample,
+}
+
+/// A distribution whose arguments are expressions or, once they are read, numbers.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Delay<T> {
+    Exponential { rate: T },
+    Det { time: T },
+    Uniform { low: T, high: T },
+    Erlang { phases: T, rate: T },
+    Hypoexp { rates: Vec<T> },
+    Hyperexp { chances: Vec<T>, rates: Vec<T> },
+    PhaseType { initial: Vec<T>, generator: Vec<Vec<T>> },
+    Weibull { shape: T, scale: T },
+    Lognormal { mu: T, sigma: T },
+    Gamma { shape: T, rate: T },
+    Pareto { shape: T, minimum: T },
+}
+
+impl Transition {
+    pub fn is_immediate(&self) -> bool {
+        matches!(self.timing, Timing::Immediate)
+    }
+
+    pub fn outputs(&self) -> impl Iterator<Item = &Arc> {
+        self.cases.iter().flat_map(|case| &case.outputs)
+    }
+
+    pub fn arcs(&self) -> impl Iterator<Item = &Arc> {
+        self.inputs.iter().chain(&self.inhibitors).chain(self.outputs())
+    }
+
+    /// The expressions that `enabled` reads.
+    pub fn enabling_exprs(&self) -> impl Iterator<Item = ExprId> {
+        let arcs = self.inputs.iter().chain(&self.inhibitors);
+        std::iter::once(self.guard).chain(arcs.flat_map(|arc| arc.varying.iter().copied()))
+    }
+
+    /// The expressions that, beside the enabling ones, decide whether it is a candidate and how strong a one.
+    pub fn intensity_exprs(&self) -> Vec<ExprId> {
+        match self.timing {
+            Timing::Immediate => vec![self.weight],
+            Timing::Exponential { rate, servers } => vec![rate, servers],
+            Timing::General { servers, .. } => vec![servers],
+        }
+    }
+
+    /// The expressions that, beside the enabling ones, a firing reads.
+    pub fn effect_exprs(&self) -> impl Iterator<Item = ExprId> {
+        let chances = self.cases.iter().map(|case| case.chance);
+        let multiplicities = self.outputs().flat_map(|arc| arc.varying.iter().copied());
+        chances.chain(multiplicities).chain(self.sets.iter().map(|&(_, value)| value))
+    }
+
+    /// Every expression that it holds.
+    pub fn exprs(&self) -> Vec<ExprId> {
+        let mut exprs: Vec<ExprId> =
+            self.enabling_exprs().chain(self.intensity_exprs()).chain(self.effect_exprs()).collect();
+        if let Timing::General { delay, .. } = &self.timing {
+            exprs.push(self.weight);
+            exprs.extend(delay.arguments());
+        }
+        exprs
+    }
+}
+
+impl<T> Delay<T> {
+    /// As a model writes it.
+    pub fn name(&self) -> &'static str {
+        match self {
+            Self::Exponential { .. } => "exponential",
+            Self::Det { .. } => "det",
+            Self::Uniform { .. } => "uniform",
+            Self::Erlang { .. } => "erlang",
+            Self::Hypoexp { .. } => "hypoexp",
+            Self::Hyperexp { .. } => "hyperexp",
+            Self::PhaseType { .. } => "phase_type",
+            Self::Weibull { .. } => "weibull",
+            Self::Lognormal { .. } => "lognormal",
+            Self::Gamma { .. } => "gamma",
+            Self::Pareto { .. } => "pareto",
+        }
+    }
+
+    /// In the order written, with lists flattened.
+    pub fn arguments(&self) -> Vec<&T> {
+        match self {
+            Self::Exponential { rate: a } | Self::Det { time: a } => vec![a],
+            Self::Uniform { low: a, high: b }
+            | Self::Erlang { phases: a, rate: b }
+            | Self::Weibull { shape: a, scale: b }
+            | Self::Lognormal { mu: a, sigma: b }
+            | Self::Gamma { shape: a, rate: b }
+            | Self::Pareto { shape: a, minimum: b } => vec![a, b],
+            Self::Hypoexp { rates } => rates.iter().collect(),
+            Self::Hyperexp { chances, rates } => chances.iter().chain(rates).collect(),
+            Self::PhaseType { initial, generator } => initial.iter().chain(generator.iter().flatten()).collect(),
+        }
+    }
+
+    pub fn try_map<U, E>(&self, mut map: impl FnMut(&T) -> Result<U, E>) -> Result<Delay<U>, E> {
+        let mut each = |list: &[T]| list.iter().map(&mut map).collect::<Result<Vec<U>, E>>();
+        Ok(match self {
+            Self::Hypoexp { rates } => Delay::Hypoexp { rates: each(rates)? },
+            Self::Hyperexp { chances, rates } => Delay::Hyperexp { chances: each(chances)?, rates: each(rates)? },
+            Self::PhaseType { initial, generator } => Delay::PhaseType {
+                initial: each(initial)?,
+                generator: generator.iter().map(|row| each(row)).collect::<Result<_, E>>()?,
+            },
+            Self::Exponential { rate } => Delay::Exponential { rate: map(rate)? },
+            Self::Det { time } => Delay::Det { time: map(time)? },
+            Self::Uniform { low, high } => Delay::Uniform { low: map(low)?, high: map(high)? },
+            Self::Erlang { phases, rate } => Delay::Erlang { phases: map(phases)?, rate: map(rate)? },
+            Self::Weibull { shape, scale } => Delay::Weibull { shape: map(shape)?, scale: map(scale)? },
+            Self::Lognormal { mu, sigma } => Delay::Lognormal { mu: map(mu)?, sigma: map(sigma)? },
+            Self::Gamma { shape, rate } => Delay::Gamma { shape: map(shape)?, rate: map(rate)? },
+            Self::Pareto { shape, minimum } => Delay::Pareto { shape: map(shape)?, minimum: map(minimum)? },
+        })
+    }
+}

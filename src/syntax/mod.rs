@@ -1,0 +1,1 @@
+//! Text to syntax tree, by `grammar/srn.pest`. Knows nothing of types.
