@@ -5,4 +5,5 @@ mod diagnostic;
 mod lower;
 mod markov;
 mod net;
+mod report;
 mod syntax;
