@@ -2,6 +2,7 @@
 
 mod check;
 mod diagnostic;
+mod explore;
 mod lower;
 mod markov;
 mod net;

@@ -17,12 +17,15 @@ pub struct Chain {
 
 impl Chain {
     pub fn from_outgoing(outgoing: SparseMatrix, initial: Vec<(u32, f64)>) -> Self {
-        let exit_rates = with_values!(&outgoing.values, |codes, decode| {
-            (0..outgoing.size())
-                .map(|row| codes[outgoing.range(row)].iter().fold(0.0, |sum, &code| sum + decode(code)))
-                .collect()
+        Self::from_incoming(outgoing.into_transposed(), initial)
+    }
+
+    pub fn from_incoming(incoming: SparseMatrix, initial: Vec<(u32, f64)>) -> Self {
+        let mut exit_rates = vec![0.0; incoming.size()];
+        with_values!(&incoming.values, |codes, decode| {
+            incoming.columns.iter().zip(codes).for_each(|(&source, &code)| exit_rates[source as usize] += decode(code));
         });
-        Self { incoming: outgoing.into_transposed(), exit_rates, initial, rate_error: 0.0 }
+        Self { incoming, exit_rates, initial, rate_error: 0.0 }
     }
 
     /// From `(source, target, rate)`. Rates of zero and loops are dropped.

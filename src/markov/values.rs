@@ -56,6 +56,24 @@ impl Values {
         (0..self.len()).map(|index| self.get(index))
     }
 
+    /// Every value at least once, and perhaps some that were dropped.
+    pub fn distinct(&self) -> &[f64] {
+        match self {
+            Self::Bytes { table, .. } | Self::Shorts { table, .. } | Self::Plain(table) => table,
+        }
+    }
+
+    pub fn map(&self, map: impl Fn(f64) -> f64) -> Values {
+        let mapped = self.distinct().iter().map(|&value| map(value));
+        let mut builder = ValuesBuilder::default();
+        match self {
+            Self::Bytes { codes, .. } => builder.append_coded(codes, &mapped.collect::<Vec<_>>()),
+            Self::Shorts { codes, .. } => builder.append_coded(codes, &mapped.collect::<Vec<_>>()),
+            Self::Plain(_) => return mapped.collect(),
+        }
+        builder.finish()
+    }
+
     pub fn bytes(&self) -> usize {
         match self {
             Self::Bytes { codes, .. } => codes.len(),

@@ -5,8 +5,12 @@ use crate::diagnostic::Diagnostic;
 
 /// Expressions above this size are remembered within a marking, so that shared `let`s cost linear time.
 const REMEMBERED_SIZE: u16 = 24;
-const STACK_MARGIN: usize = 128 << 10;
-const STACK_SEGMENT: usize = 4 << 20;
+
+/// Runs one level of a recursion over expressions, which a long chain of `let`s makes as deep as it is long.
+#[inline]
+pub fn with_stack<T>(level: impl FnOnce() -> T) -> T {
+    stacker::maybe_grow(128 << 10, 4 << 20, level)
+}
 
 /// Scratch space for evaluation. Keep one for each thread; it does not allocate once it has grown to its net.
 #[derive(Clone, Debug, Default)]
@@ -34,6 +38,12 @@ impl Evaluator {
     pub fn at_levels<'a>(&'a mut self, net: &'a Net, tokens: &'a [i64], levels: &'a [f64]) -> View<'a> {
         self.view_count += 1;
         View { net, tokens, levels, evaluator: self }
+    }
+
+    /// Takes up the last view, with what it remembers. The net and the tokens must be the same.
+    #[inline]
+    pub fn again<'a>(&'a mut self, net: &'a Net, tokens: &'a [i64]) -> View<'a> {
+        View { net, tokens, levels: &[], evaluator: self }
     }
 }
 
@@ -85,7 +95,7 @@ impl View<'_> {
             self.evaluator.remembered.resize(self.net.exprs.len(), (0, Value::Bool(false)));
         }
         if self.evaluator.remembered[id.index()].0 != view {
-            let value = stacker::maybe_grow(STACK_MARGIN, STACK_SEGMENT, || self.compute(id))?;
+            let value = with_stack(|| self.compute(id))?;
             self.evaluator.remembered[id.index()] = (view, value);
         }
         Ok(self.evaluator.remembered[id.index()].1)

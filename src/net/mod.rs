@@ -1,6 +1,8 @@
 //! The IR: flat places, transitions, rewards and measures, and the one firing rule. Knows nothing of syntax.
 
 mod delay;
+mod dependence;
+mod differentiate;
 mod evaluate;
 mod expr;
 mod firing;
@@ -10,7 +12,8 @@ mod transition;
 mod value;
 
 pub use delay::completion_rate;
-pub use evaluate::{Evaluator, View};
+pub use differentiate::{Differentiator, Slopes};
+pub use evaluate::{Evaluator, View, with_stack};
 pub use expr::{Binary, ExprId, Exprs, Fold, Node, Unary};
 pub use firing::{CHANCE_TOLERANCE, Candidate, Rank};
 pub use measure::{Fixpoint, Measure, Query, QueryKind, Reward};
@@ -18,7 +21,6 @@ pub use transition::{Arc, Case, Delay, Memory, Timing, Transition};
 pub use value::{Type, Value};
 
 use crate::diagnostic::Span;
-use rustc_hash::FxHashSet;
 
 /// An index into [`Net::places`].
 pub type PlaceId = usize;
@@ -102,13 +104,6 @@ pub struct Family {
     pub members: Vec<Vec<PlaceId>>,
 }
 
-/// What an expression's value can depend on. Both are sorted.
-#[derive(Clone, Debug, Default, PartialEq)]
-pub struct Reads {
-    pub places: Vec<PlaceId>,
-    pub fluids: Vec<usize>,
-}
-
 impl Net {
     pub fn initial_tokens(&self) -> Vec<i64> {
         self.places.iter().map(|place| place.initial).collect()
@@ -128,38 +123,5 @@ impl Net {
         queries.sort_unstable();
         queries.dedup();
         queries
-    }
-
-    /// What the expressions read, through `enabled` and `dead` too.
-    pub fn reads(&self, roots: impl IntoIterator<Item = ExprId>) -> Reads {
-        let mut reads = Reads::default();
-        let mut seen = FxHashSet::default();
-        let mut pending: Vec<ExprId> = roots.into_iter().collect();
-        while let Some(id) = pending.pop() {
-            if self.exprs.constant(id).is_some() || !seen.insert(id) {
-                continue;
-            }
-            match *self.exprs.node(id) {
-                Node::Tokens(place) => reads.places.push(place),
-                Node::Level(fluid) => reads.fluids.push(fluid),
-                Node::Enabled(transition) => {
-                    let transition = &self.transitions[transition];
-                    reads.places.extend(transition.inputs.iter().chain(&transition.inhibitors).map(|arc| arc.place));
-                    pending.extend(transition.enabling_exprs());
-                }
-                Node::Dead => {
-                    return Reads {
-                        places: (0..self.places.len()).collect(),
-                        fluids: (0..self.fluids.len()).collect(),
-                    };
-                }
-                ref node => pending.extend(node.operands()),
-            }
-        }
-        for list in [&mut reads.places, &mut reads.fluids] {
-            list.sort_unstable();
-            list.dedup();
-        }
-        reads
     }
 }

@@ -3,7 +3,7 @@
 use super::{ExprId, PlaceId};
 use crate::diagnostic::Span;
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Transition {
     pub name: String,
     /// Of the name.
@@ -21,7 +21,7 @@ pub struct Transition {
     pub sets: Vec<(PlaceId, ExprId)>,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub enum Timing {
     Immediate,
     /// The rate follows the marking. `servers` is a whole number or infinite.
@@ -38,7 +38,7 @@ pub enum Timing {
 }
 
 /// All the terms on one place, added up. A list of arcs is sorted by place, and names each once.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Arc {
     pub place: PlaceId,
     /// The sum of the constant terms, at least 0.
@@ -47,7 +47,7 @@ pub struct Arc {
     pub varying: Vec<ExprId>,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Case {
     pub chance: ExprId,
     pub outputs: Vec<Arc>,
@@ -110,6 +110,11 @@ impl Transition {
         let chances = self.cases.iter().map(|case| case.chance);
         let multiplicities = self.outputs().flat_map(|arc| arc.varying.iter().copied());
         chances.chain(multiplicities).chain(self.sets.iter().map(|&(_, value)| value))
+    }
+
+    /// The multiplicities that read the marking, and the values of its output gates.
+    pub fn token_count_exprs(&self) -> impl Iterator<Item = ExprId> {
+        self.arcs().flat_map(|arc| arc.varying.iter().copied()).chain(self.sets.iter().map(|&(_, value)| value))
     }
 
     /// Every expression that it holds.

@@ -132,7 +132,8 @@ fn location(label: &Label, sources: &Sources) -> String {
 fn printable(text: &str) -> String {
     let mut kept = String::with_capacity(text.len());
     for character in text.chars() {
-        if (character.is_control() && !matches!(character, '\n' | '\t')) || matches!(character, '\u{2028}' | '\u{2029}') {
+        if (character.is_control() && !matches!(character, '\n' | '\t')) || matches!(character, '\u{2028}' | '\u{2029}')
+        {
             kept.extend(std::iter::repeat_n(' ', character.len_utf8()));
         } else {
             kept.push(character);
@@ -159,7 +160,10 @@ mod tests {
             for end in start..=text.len() + 1 {
                 let line = 1 + text.bytes().take(start).filter(|&byte| byte == b'\n').count();
                 let shown = render(text, start..end);
-                assert!(shown.contains(&format!("m.srn:{line}:")) && !shown.contains('\u{1b}'), "{start}..{end}: {shown}");
+                assert!(
+                    shown.contains(&format!("m.srn:{line}:")) && !shown.contains('\u{1b}'),
+                    "{start}..{end}: {shown}"
+                );
             }
         }
     }

@@ -1,0 +1,143 @@
+//! An explored net: its tangible markings and the Markov chain on them.
+
+use super::layout::Layout;
+use super::symmetry::Symmetry;
+use super::tape::Tape;
+use super::trace::Routes;
+use crate::diagnostic::Diagnostic;
+use crate::markov::{Chain, ChainSlope, SparseMatrix, Values};
+use crate::net::{ExprId, Net, Slopes};
+
+#[derive(Clone)]
+pub struct Graph {
+    /// In breadth-first order, numbered as the states of the chain.
+    pub markings: Markings,
+    pub chain: Chain,
+    /// For each transition, whether it ever fires.
+    pub fired: Vec<bool>,
+    /// How many markings have had their successors found: all, unless exploration was cut short.
+    pub expanded: usize,
+    pub symmetry: Symmetry,
+    pub(super) stop_at: Option<ExprId>,
+    pub(super) recording: Option<Recording>,
+}
+
+#[derive(Clone)]
+pub struct Markings {
+    pub(super) layout: Layout,
+    pub(super) words: Vec<u64>,
+}
+
+/// The step of the tape that made each rate and each initial probability.
+#[derive(Clone)]
+pub(super) struct Recording {
+    tape: Tape,
+    rates: Values,
+    initial: Vec<f64>,
+}
+
+impl Markings {
+    pub fn len(&self) -> usize {
+        self.words.len() / self.layout.words()
+    }
+
+    pub fn tokens(&self, marking: usize) -> Vec<i64> {
+        self.layout.tokens(self.packed(marking))
+    }
+
+    /// The least and the most tokens of each place.
+    pub fn bounds(&self) -> Vec<(i64, i64)> {
+        let mut bounds = vec![(i64::MAX, 0); self.layout.fields.len()];
+        for marking in self.words.chunks_exact(self.layout.words()) {
+            for ((least, most), field) in bounds.iter_mut().zip(&self.layout.fields) {
+                (*least, *most) = (field.get(marking).min(*least), field.get(marking).max(*most));
+            }
+        }
+        bounds
+    }
+
+    #[inline]
+    pub(super) fn packed(&self, marking: usize) -> &[u64] {
+        &self.words[marking * self.layout.words()..][..self.layout.words()]
+    }
+}
+
+impl Recording {
+    pub(super) fn new(tape: Tape, rates: Values, initial: &[(u32, f64)]) -> Self {
+        Self { tape, rates, initial: initial.iter().map(|start| start.1).collect() }
+    }
+
+    fn play(&self, steps: &[f64]) -> (Values, Vec<f64>) {
+        (self.rates.map(|step| steps[step as usize]), self.initial.iter().map(|&step| steps[step as usize]).collect())
+    }
+}
+
+impl Graph {
+    pub fn bytes(&self) -> usize {
+        let recorded = self.recording.as_ref().map_or(0, |recording| recording.rates.bytes() + recording.tape.bytes());
+        8 * (self.markings.words.len() + self.chain.size()) + self.chain.incoming.bytes() + recorded
+    }
+
+    /// The graph that exploring `net` would give, if this one was recorded and stays the same but for its rates.
+    /// `net` must differ from the explored one only in real parameters.
+    pub fn with_rates_of(mut self, net: &Net) -> Option<Self> {
+        self.replay(net)?;
+        self.check_range().ok().map(|()| self)
+    }
+
+    /// The derivative of a recorded chain.
+    pub fn slope(&self, model: &Slopes) -> Result<ChainSlope, Diagnostic> {
+        let recording = self.recording.as_ref().ok_or_else(unrecorded)?;
+        let values = recording.tape.values(&model.net).ok_or_else(unrecorded)?;
+        let (incoming, initial) = recording.play(&recording.tape.slopes(model, &values)?);
+        Ok(ChainSlope { incoming, initial })
+    }
+
+    /// Adds to a fault the marking with these tokens, and a route there by way of the tangible marking `last`.
+    pub fn explain(&self, net: &Net, fault: Diagnostic, last: Option<usize>, tokens: &[i64]) -> Diagnostic {
+        // Rows are sorted, so the first source is the one that the search came from.
+        let parent = |marking: usize| {
+            self.chain.incoming.row(marking).next().map(|entry| entry.0).filter(|_| marking >= self.chain.initial.len())
+        };
+        Routes { net, markings: &self.markings, symmetry: &self.symmetry }.explain(fault, last, parent, tokens)
+    }
+
+    /// A recorded graph leaves the explorer with steps in place of its rates.
+    pub(super) fn with_final_rates(mut self, net: &Net) -> Result<Self, Diagnostic> {
+        if self.recording.is_some() {
+            self.replay(net).ok_or_else(unrecorded)?;
+        }
+        self.check_range().map(|()| self)
+    }
+
+    fn replay(&mut self, net: &Net) -> Option<()> {
+        let recording = self.recording.as_ref()?;
+        let (values, chances) = recording.play(&recording.tape.values(net)?);
+        let old = &mut self.chain.incoming;
+        let incoming = SparseMatrix {
+            offsets: std::mem::take(&mut old.offsets),
+            columns: std::mem::take(&mut old.columns),
+            values,
+        };
+        let initial = self.chain.initial.iter().zip(chances).map(|(start, chance)| (start.0, chance)).collect();
+        self.chain = Chain { rate_error: self.chain.rate_error, ..Chain::from_incoming(incoming, initial) };
+        Some(())
+    }
+
+    /// Products of rates and chances can underflow, and sums of rates overflow.
+    fn check_range(&self) -> Result<(), Diagnostic> {
+        let mut numbers =
+            self.chain.incoming.values.distinct().iter().chain(self.chain.initial.iter().map(|start| &start.1));
+        if numbers.all(|number| number.is_normal()) && self.chain.exit_rates.iter().all(|rate| rate.is_finite()) {
+            return Ok(());
+        }
+        Err(Diagnostic::no_answer(
+            "a rate between two markings lies outside 1e-308 to 1e308, the range of the arithmetic",
+        )
+        .help("choose another unit of time, or bring the weights of immediate transitions closer together"))
+    }
+}
+
+pub(super) fn unrecorded() -> Diagnostic {
+    Diagnostic::no_answer("it is not known how the rates of this graph depend on the parameters")
+}

@@ -1,0 +1,88 @@
+//! How large a graph may grow, and what to tell the modeller when it is larger.
+
+use super::layout::Layout;
+use super::marking_set::MOST_MARKINGS;
+use crate::diagnostic::{Diagnostic, grouped, listed};
+use crate::net::Net;
+
+#[derive(Clone, Copy, Debug)]
+pub struct Limits {
+    pub max_states: Option<usize>,
+    /// Bytes for the graph and the solvers together.
+    pub memory: usize,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Size {
+    pub markings: usize,
+    pub moves: usize,
+    pub bytes: usize,
+}
+
+/// The exit rates, and the few vectors that the leanest solver needs.
+const SOLVER_BYTES_PER_MARKING: usize = 40;
+/// Entries are counted in 32 bits, and one more batch must still fit.
+const MOST_MOVES: usize = 4_000_000_000;
+
+impl Default for Limits {
+    fn default() -> Self {
+        Self { max_states: None, memory: 4 << 30 }
+    }
+}
+
+impl Limits {
+    pub fn check(&self, size: Size) -> Result<(), Diagnostic> {
+        let found = || grouped(size.markings);
+        if let Some(most) = self.max_states.filter(|&most| size.markings > most) {
+            let message = format!("the net has more than {} markings, the limit set by --max-states", grouped(most));
+            return Err(Diagnostic::no_answer(message));
+        }
+        if size.bytes + size.markings * SOLVER_BYTES_PER_MARKING > self.memory {
+            let message = format!(
+                "the net is too large for memory: {} markings fill the {} MiB available",
+                found(),
+                self.memory >> 20
+            );
+            return Err(Diagnostic::no_answer(message));
+        }
+        if size.markings > MOST_MARKINGS || size.moves > MOST_MOVES {
+            let message =
+                format!("the net is too large: it has over {} markings and {} moves", found(), grouped(size.moves));
+            return Err(Diagnostic::no_answer(message));
+        }
+        Ok(())
+    }
+}
+
+/// Names the places that held more in the newer markings than in the older ones.
+pub fn name_growing_places(exceeded: Diagnostic, net: &Net, layout: &Layout, markings: &[u64]) -> Diagnostic {
+    const MOST_LABELS: usize = 3;
+    const MOST_READ_FIELDS: usize = 50_000_000;
+    let stride = (markings.len() / layout.words() * net.places.len()).div_ceil(MOST_READ_FIELDS).max(1);
+    let most_in = |markings: &[u64]| {
+        let mut most = vec![0; net.places.len()];
+        for marking in markings.chunks_exact(layout.words()).rev().step_by(stride) {
+            most.iter_mut().zip(&layout.fields).for_each(|(most, field)| *most = field.get(marking).max(*most));
+        }
+        most
+    };
+    let (older, newer) = markings.split_at(markings.len() / layout.words() / 8 * layout.words());
+    let (before, after) = (most_in(older), most_in(newer));
+    let mut growing: Vec<usize> = (0..net.places.len()).filter(|&place| after[place] > before[place]).collect();
+    growing.sort_by_key(|&place| std::cmp::Reverse(after[place]));
+    if growing.is_empty() {
+        return exceeded.help("no place was still growing, so try smaller parameters, or `srn simulate`");
+    }
+    let label = |diagnostic: Diagnostic, &place: &usize| {
+        diagnostic.label(
+            net.places[place].span,
+            format!("`{}` had reached {}", net.places[place].name, grouped(after[place] as usize)),
+        )
+    };
+    growing
+        .iter()
+        .take(MOST_LABELS)
+        .fold(exceeded, label)
+        .note(format!("still growing: {}", listed(growing.iter().map(|&place| &net.places[place].name))))
+        .help("bound a place with `inhibit`, try smaller parameters, or use `srn simulate`")
+}

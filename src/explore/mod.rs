@@ -1,0 +1,26 @@
+//! From a net to a Markov reward model. Does not know how measures are solved.
+//!
+//! `layout` packs markings and `compiled` turns arcs into masks. `stepper` makes single firings, `successors` follows
+//! them through vanishing markings, and `walk` numbers what they reach.
+
+mod compiled;
+mod graph;
+mod layout;
+mod limits;
+mod loops;
+mod marking_set;
+mod rewards;
+mod stepper;
+mod successors;
+mod symmetry;
+mod tape;
+mod trace;
+mod vanishing;
+mod walk;
+mod worker;
+
+pub use graph::Graph;
+pub use limits::Limits;
+pub use rewards::RewardVector;
+pub use symmetry::Symmetry;
+pub use walk::{Explorer, Options};
