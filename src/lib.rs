@@ -1,5 +1,6 @@
 //! A compiler and solver for stochastic reward nets.
 
+mod analysis;
 mod check;
 mod diagnostic;
 mod explore;

@@ -19,7 +19,7 @@ mod vanishing;
 mod walk;
 mod worker;
 
-pub use graph::Graph;
+pub use graph::{Graph, Markings};
 pub use limits::Limits;
 pub use rewards::RewardVector;
 pub use symmetry::Symmetry;

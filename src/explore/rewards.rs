@@ -51,7 +51,16 @@ impl Graph {
     }
 
     pub fn condition(&self, net: &Net, condition: ExprId) -> Result<Vec<bool>, Diagnostic> {
-        let vectors = self.rewards(net, &[&Reward { rate: condition, impulses: Vec::new() }], None)?;
+        self.condition_among(net, condition, None)
+    }
+
+    pub fn condition_among(
+        &self,
+        net: &Net,
+        condition: ExprId,
+        counts: Option<&[bool]>,
+    ) -> Result<Vec<bool>, Diagnostic> {
+        let vectors = self.rewards(net, &[&Reward { rate: condition, impulses: Vec::new() }], counts)?;
         Ok(vectors[0].rates.iter().map(|value| value != 0.0).collect())
     }
 }

@@ -31,6 +31,26 @@ impl Estimate {
         Self { shortfall: Some(why.into()), ..Self::new(0.0, f64::INFINITY, method) }
     }
 
+    /// The sum keeps this estimate's method.
+    pub fn plus(&self, other: &Self) -> Self {
+        let value = self.value + other.value;
+        let proved = self.proved.zip(other.proved).map(|(a, b)| ((a.0 + b.0).next_down(), (a.1 + b.1).next_up()));
+        let shortfall = self.shortfall.clone().or_else(|| other.shortfall.clone());
+        Self {
+            value,
+            error: self.error + other.error + f64::EPSILON * value.abs(),
+            proved,
+            method: self.method,
+            shortfall,
+        }
+    }
+
+    pub fn times(&self, factor: f64) -> Self {
+        let ends = self.proved.map(|(low, high)| (low * factor, high * factor));
+        let proved = ends.map(|(a, b)| (a.min(b).next_down(), a.max(b).next_up()));
+        Self { value: self.value * factor, error: self.error * factor.abs(), proved, ..self.clone() }
+    }
+
     pub fn meets(&self, precision: f64) -> bool {
         self.error.is_finite() && self.error <= precision * self.value.abs()
     }

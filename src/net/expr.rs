@@ -14,7 +14,7 @@ impl ExprId {
 }
 
 /// Operands are well typed, and ints and reals may be mixed among them.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Node {
     Literal(Value),
     /// A real parameter or fixpoint unknown, kept apart from its value so that it can be differentiated by.

@@ -8,6 +8,7 @@ mod expr;
 mod firing;
 mod measure;
 pub mod operation;
+mod selection;
 mod transition;
 mod value;
 
@@ -18,7 +19,7 @@ pub use expr::{Binary, ExprId, Exprs, Fold, Node, Unary};
 pub use firing::{CHANCE_TOLERANCE, Candidate, Rank};
 pub use measure::{Fixpoint, Measure, Query, QueryKind, Reward};
 pub use transition::{Arc, Case, Delay, Memory, Timing, Transition};
-pub use value::{Type, Value};
+pub use value::{Type, Value, range, tidy};
 
 use crate::diagnostic::Span;
 
@@ -99,7 +100,6 @@ pub struct Flow {
 /// Members that were declared alike, and so may be interchangeable. A hint: nothing about them is proved yet.
 #[derive(Clone, Debug)]
 pub struct Family {
-    pub name: String,
     /// The places of each member, in matching order.
     pub members: Vec<Vec<PlaceId>>,
 }

@@ -1,6 +1,6 @@
 //! Transitions, their arcs and their delays.
 
-use super::{ExprId, PlaceId};
+use super::{ExprId, Exprs, PlaceId, Value};
 use crate::diagnostic::Span;
 
 #[derive(Clone, Debug, PartialEq)]
@@ -53,8 +53,9 @@ pub struct Case {
     pub outputs: Vec<Arc>,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub enum Memory {
+    #[default]
     Enabling,
     Age,
     Identical,
@@ -77,7 +78,27 @@ pub enum Delay<T> {
     Pareto { shape: T, minimum: T },
 }
 
+impl Arc {
+    pub fn fixed(place: PlaceId, fixed: i64) -> Self {
+        Self { place, fixed, varying: Vec::new() }
+    }
+}
+
+impl Delay<ExprId> {
+    /// Its arguments, if none reads the marking.
+    pub fn constant(&self, exprs: &Exprs) -> Option<Delay<f64>> {
+        self.try_map(|&argument| exprs.constant(argument).map(Value::real).ok_or(())).ok()
+    }
+}
+
 impl Transition {
+    /// An immediate transition without arcs. `one` is the number 1.
+    pub fn new(name: String, span: Span, one: ExprId, guard: ExprId) -> Self {
+        let cases = vec![Case { chance: one, outputs: Vec::new() }];
+        let (inputs, inhibitors, sets) = Default::default();
+        Self { name, span, timing: Timing::Immediate, priority: 1, weight: one, guard, inputs, inhibitors, cases, sets }
+    }
+
     pub fn is_immediate(&self) -> bool {
         matches!(self.timing, Timing::Immediate)
     }

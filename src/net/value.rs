@@ -9,7 +9,8 @@ pub enum Type {
     Bool,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq)]
+/// Two values are equal if they have the same type and bits. The language's `==` is in `operation`.
+#[derive(Clone, Copy, Debug)]
 pub enum Value {
     Int(i64),
     Real(f64),
@@ -48,6 +49,26 @@ impl Value {
     #[inline]
     pub fn is_true(self) -> bool {
         matches!(self, Self::Bool(true))
+    }
+
+    #[inline]
+    fn identity(self) -> (Type, u64) {
+        (self.ty(), if let Self::Real(real) = self { real.to_bits() } else { self.int() as u64 })
+    }
+}
+
+impl PartialEq for Value {
+    #[inline]
+    fn eq(&self, other: &Self) -> bool {
+        self.identity() == other.identity()
+    }
+}
+
+impl Eq for Value {}
+
+impl std::hash::Hash for Value {
+    fn hash<H: std::hash::Hasher>(&self, state: &mut H) {
+        self.identity().hash(state);
     }
 }
 
@@ -88,4 +109,25 @@ impl fmt::Display for Type {
             Self::Bool => "bool",
         })
     }
+}
+
+/// From `first` to `last`, both included, or `None` if that is more than `most` values. `step` is not 0.
+pub fn range(first: Value, last: Value, step: Value, whole: bool, most: usize) -> Option<Vec<Value>> {
+    if whole {
+        let [first, last, step] = [first, last, step].map(|value| i128::from(value.int()));
+        let count = (((last - first) * step.signum()).div_euclid(step.abs()) + 1).max(0);
+        return (count <= most as i128).then(|| (0..count).map(|i| Value::Int((first + i * step) as i64)).collect());
+    }
+    let (first, step) = (first.real(), step.real());
+    // 0.3 / 0.1 is a hair below 3, and -0.3 + 3 * 0.1 a hair above 0.
+    let count = ((last.real() - first) / step + 1e-9).floor() + 1.0;
+    let value = |i: usize| {
+        Some(first + i as f64 * step).filter(|value| i == 0 || value.abs() > 1e-12 * step.abs()).map_or(0.0, tidy)
+    };
+    (count <= most as f64).then(|| (0..count as usize).map(|i| Value::Real(value(i))).collect())
+}
+
+/// Rounds to 14 digits, so that `0.1 * 3` is the same index as `0.3`.
+pub fn tidy(real: f64) -> f64 {
+    format!("{real:.13e}").parse().unwrap_or(real) + 0.0
 }

@@ -1,0 +1,195 @@
+//! Unfolds families into their members, and finds a member by its indices.
+
+use super::{Env, Failed, FrameId, Lowered, Lowerer, MAX_MEMBERS, Val};
+use crate::check::tree::{Body, DefId, Domain, Expr, Family, Ty};
+use crate::diagnostic::{Diagnostic, Span, grouped};
+use crate::net::{ExprId, Node, Value};
+use indexmap::IndexMap;
+use std::rc::Rc;
+
+/// A value as an index, or as an argument that a function's result is remembered under.
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub enum Key {
+    Value(Value),
+    Expr(ExprId),
+    Colour(DefId),
+    Part(usize),
+    List(Vec<Key>),
+}
+
+/// By their indices, the members of a definition and the values of its index variables. One that is no family has one.
+pub type Members = IndexMap<Vec<Key>, Vec<(DefId, Val)>>;
+
+impl Lowerer<'_> {
+    pub(super) fn members(&mut self, frame: FrameId, id: DefId) -> Lowered<Rc<Members>> {
+        if let Some(known) = self.members.get(&(frame, id)) {
+            return known.clone();
+        }
+        let definition = &self.program.definitions[id];
+        let mut members = Members::new();
+        let unfolded =
+            self.for_each(&definition.family, &mut Env { frame, locals: Vec::new() }, &mut |lowerer, env| {
+                let keys: Vec<Key> =
+                    env.locals.iter().map(|local| lowerer.index_key(&local.1, env)).collect::<Lowered<_>>()?;
+                if members.len() == MAX_MEMBERS {
+                    return Err(lowerer.too_many(definition.span, env));
+                }
+                lowerer.spend(1, definition.span)?;
+                let name = lowerer.member_name(frame, id, &keys);
+                match members.insert(keys, env.locals.clone()) {
+                    None => Ok(()),
+                    Some(_) => Err(lowerer.fail(
+                        Diagnostic::error(format!("`{name}` is defined twice"))
+                            .label(definition.span, "its list repeats an index"),
+                        env,
+                    )),
+                }
+            });
+        let members = unfolded.map(|()| Rc::new(members));
+        self.members.insert((frame, id), members.clone());
+        members
+    }
+
+    /// The number of the member with these indices, which are read in `env`.
+    pub(super) fn member_number(
+        &mut self,
+        frame: FrameId,
+        id: DefId,
+        indices: &[Expr],
+        env: &mut Env,
+    ) -> Lowered<usize> {
+        let (Some(first), Some(last)) = (indices.first(), indices.last()) else { return Ok(0) };
+        let members = self.members(frame, id)?;
+        let key = |index| self.value(index, env).and_then(|index| self.index_key(&index, env));
+        let keys: Vec<Key> = indices.iter().map(key).collect::<Lowered<_>>()?;
+        members.get_index_of(&keys).ok_or_else(|| {
+            let name = |keys: &[Key]| self.member_name(frame, id, keys);
+            let known = match members.first().zip(members.last()) {
+                Some((first, last)) => format!("its members run from `{}` to `{}`", name(first.0), name(last.0)),
+                None => "it has no members".into(),
+            };
+            let fault = Diagnostic::error(format!("there is no `{}`", name(&keys)))
+                .label(first.span.to(last.span), "this index is out of range");
+            self.fail(fault.label(self.program.definitions[id].span, known), env)
+        })
+    }
+
+    /// "web[2].flow[gold,0.5]"
+    pub(super) fn member_name(&self, frame: FrameId, id: DefId, keys: &[Key]) -> String {
+        let indices = if keys.is_empty() { String::new() } else { self.spell(keys) };
+        format!("{}{}{indices}", self.frames[frame].prefix, self.program.definitions[id].name)
+    }
+
+    /// Visits each choice of the indices, with them added to `env`.
+    pub(super) fn for_each(
+        &mut self,
+        family: &Family,
+        env: &mut Env,
+        visit: &mut dyn FnMut(&mut Self, &mut Env) -> Lowered<()>,
+    ) -> Lowered<()> {
+        self.for_each_from(family, 0, env, visit)
+    }
+
+    pub(super) fn argument_key(&mut self, value: &Val) -> Key {
+        self.work += 1;
+        match *value {
+            // Anything computed may depend on a parameter, which a derivative must see.
+            Val::Scalar(id) => match *self.net.exprs.node(id) {
+                Node::Literal(value) => Key::Value(value),
+                Node::Tokens(place) => Key::Part(place),
+                _ => self
+                    .net
+                    .exprs
+                    .constant(id)
+                    .filter(|value| matches!(value, Value::Int(_)))
+                    .map_or(Key::Expr(id), Key::Value),
+            },
+            Val::Colour(colour) => Key::Colour(colour),
+            Val::List(ref elements) => Key::List(elements.iter().map(|element| self.argument_key(element)).collect()),
+            Val::Place(id) | Val::Fluid(id) | Val::Transition(id) | Val::Instance(id) => Key::Part(id),
+            Val::Reward(_) => Key::List(Vec::new()),
+        }
+    }
+
+    fn for_each_from(
+        &mut self,
+        family: &Family,
+        binder: usize,
+        env: &mut Env,
+        visit: &mut dyn FnMut(&mut Self, &mut Env) -> Lowered<()>,
+    ) -> Lowered<()> {
+        let Some((variable, domain)) = family.binders.get(binder) else {
+            let wanted =
+                family.filter.as_ref().map_or(Ok(true), |filter| self.constant(filter, env).map(Value::is_true))?;
+            return if wanted { visit(self, env) } else { Ok(()) };
+        };
+        let values = self.domain(*variable, domain, env)?;
+        self.spend(values.len(), self.program.definitions[*variable].span)?;
+        for value in values.iter() {
+            env.locals.push((*variable, value.clone()));
+            let visited = crate::net::with_stack(|| self.for_each_from(family, binder + 1, env, visit));
+            env.locals.pop();
+            visited?;
+        }
+        Ok(())
+    }
+
+    fn domain(&mut self, variable: DefId, domain: &Domain, env: &mut Env) -> Lowered<Rc<[Val]>> {
+        let (from, to, step) = match domain {
+            Domain::List(list) => return self.list(list, env),
+            Domain::Enum(id) => {
+                let Body::Enum(colours) = &self.program.definitions[*id].body else { return Err(Failed) };
+                return Ok(colours.iter().map(|&colour| Val::Colour(colour)).collect());
+            }
+            Domain::Range { from, to, step } => (from, to, step),
+        };
+        let span = from.span.to(step.as_ref().unwrap_or(to).span);
+        let (first, last) = (self.constant(from, env)?, self.constant(to, env)?);
+        let step = step.as_ref().map_or(Ok(Value::Int(1)), |step| self.constant(step, env))?;
+        if step.real() == 0.0 || !(first.real() + last.real() + step.real()).is_finite() {
+            return Err(self.fail(
+                Diagnostic::error("this range has no end").label(span, "its ends must be finite, and its step not 0"),
+                env,
+            ));
+        }
+        let values =
+            crate::net::range(first, last, step, self.program.definitions[variable].ty == Ty::Int, MAX_MEMBERS);
+        Ok(values
+            .ok_or_else(|| self.too_many(span, env))?
+            .into_iter()
+            .map(|value| Val::Scalar(self.literal(value, span)))
+            .collect())
+    }
+
+    fn index_key(&mut self, value: &Val, env: &Env) -> Lowered<Key> {
+        Ok(match value {
+            Val::Scalar(id) => Key::Value(match self.evaluate(*id, env)? {
+                Value::Real(real) => crate::net::tidy(real).into(),
+                exact => exact,
+            }),
+            Val::List(elements) => {
+                Key::List(elements.iter().map(|element| self.index_key(element, env)).collect::<Lowered<_>>()?)
+            }
+            other => self.argument_key(other),
+        })
+    }
+
+    fn spell(&self, keys: &[Key]) -> String {
+        let part = |key: &Key| match key {
+            Key::Value(value) => value.to_string().trim_end_matches(".0").to_owned(),
+            Key::Colour(colour) => self.program.definitions[*colour].name.clone(),
+            Key::List(keys) => self.spell(keys),
+            Key::Part(id) => id.to_string(),
+            Key::Expr(id) => id.index().to_string(),
+        };
+        format!("[{}]", keys.iter().map(part).collect::<Vec<_>>().join(","))
+    }
+
+    fn too_many(&mut self, span: Span, env: &Env) -> Failed {
+        self.fail(
+            Diagnostic::error(format!("this has more than the limit of {} members", grouped(MAX_MEMBERS)))
+                .label(span, "here"),
+            env,
+        )
+    }
+}

@@ -1,0 +1,105 @@
+//! Reads the values that `-p` gives.
+
+use crate::check::Program;
+use crate::check::tree::{Body, DefId, DefKind, Operator, Ty};
+use crate::diagnostic::{Diagnostic, FileId, listed};
+use crate::net::{Binary, Fold, Unary, Value, operation};
+use crate::syntax::{self, ast};
+use rustc_hash::FxHashMap;
+
+#[derive(Clone)]
+pub enum Override {
+    Scalar(Value),
+    Colour(DefId),
+    List(Vec<Override>),
+}
+
+pub fn overrides(
+    program: &Program,
+    settings: &[(String, String)],
+) -> Result<FxHashMap<DefId, Override>, Vec<Diagnostic>> {
+    let mut overrides = FxHashMap::default();
+    let mut mistakes = Vec::new();
+    for (name, text) in settings {
+        match read(program, name, text) {
+            Ok((id, _)) if overrides.contains_key(&id) => {
+                mistakes.push(Diagnostic::usage(format!("the parameter `{name}` is set twice")))
+            }
+            Ok((id, value)) => _ = overrides.insert(id, value),
+            Err(mistake) => mistakes.push(mistake),
+        }
+    }
+    if mistakes.is_empty() { Ok(overrides) } else { Err(mistakes) }
+}
+
+fn read(program: &Program, name: &str, text: &str) -> Result<(DefId, Override), Diagnostic> {
+    let members = program.scopes[0].members.iter().map(|&id| (id, &program.definitions[id]));
+    let parameters = || members.clone().filter(|(_, definition)| definition.kind == DefKind::Parameter);
+    let Some((id, parameter)) = parameters().find(|(_, parameter)| parameter.name == name) else {
+        let names = || parameters().map(|(_, parameter)| parameter.name.as_str());
+        let known = if names().next().is_none() {
+            "it has none".into()
+        } else {
+            format!("its parameters are {}", listed(names()))
+        };
+        return Err(Diagnostic::usage(format!("the model has no parameter `{name}`"))
+            .note(known)
+            .suggest(name, names()));
+    };
+    let written = syntax::parse_expression(FileId::default(), text).ok();
+    written.as_ref().and_then(|written| value(program, written, &parameter.ty)).map(|value| (id, value)).ok_or_else(
+        || {
+            let mistake = Diagnostic::usage(format!("`{text}` is no value for the parameter `{name}`"))
+                .label(parameter.span, format!("its type is {}", program.type_name(&parameter.ty)));
+            match &parameter.ty {
+                Ty::Int if written.as_ref().and_then(number).is_some() => {
+                    mistake.help(format!("to allow fractions, declare it `param {name}: real = …;`"))
+                }
+                Ty::Int | Ty::Real if text.contains(',') => {
+                    mistake.help("write decimals with a point; for several values, use `srn sweep`")
+                }
+                Ty::List(_) => mistake.help("a list is written `[1, 2]`"),
+                _ => mistake,
+            }
+        },
+    )
+}
+
+fn value(program: &Program, written: &ast::Expr, ty: &Ty) -> Option<Override> {
+    Some(match (ty, &written.kind) {
+        (Ty::Bool, ast::ExprKind::Bool(truth)) => Override::Scalar((*truth).into()),
+        (Ty::Int, _) => Override::Scalar(number(written).filter(|number| matches!(number, Value::Int(_)))?),
+        (Ty::Real, _) => Override::Scalar(number(written).map(Value::real).filter(|real| !real.is_nan())?.into()),
+        (Ty::List(element), ast::ExprKind::List(items)) => {
+            Override::List(items.iter().map(|item| value(program, item, element)).collect::<Option<_>>()?)
+        }
+        (Ty::Colour(id), _) => {
+            let (Body::Enum(colours), name) = (&program.definitions[*id].body, written.as_name()?) else { return None };
+            Override::Colour(*colours.iter().find(|&&colour| program.definitions[colour].name == name.text)?)
+        }
+        _ => return None,
+    })
+}
+
+/// Plain arithmetic, such as `1/6000`.
+fn number(written: &ast::Expr) -> Option<Value> {
+    match &written.kind {
+        ast::ExprKind::Int(int) => Some((*int).into()),
+        ast::ExprKind::Real(real) => Some((*real).into()),
+        ast::ExprKind::Negate(operand) => operation::unary(Unary::Negate, number(operand)?).ok(),
+        ast::ExprKind::Chain(first, rest) => rest.iter().try_fold(number(first)?, |left, (operator, right)| {
+            let right = number(right)?;
+            match operator {
+                Operator::Add => operation::fold(Fold::Sum, left, right).ok(),
+                Operator::Subtract => {
+                    operation::fold(Fold::Sum, left, operation::unary(Unary::Negate, right).ok()?).ok()
+                }
+                Operator::Multiply => operation::fold(Fold::Product, left, right).ok(),
+                Operator::Divide => operation::binary(Binary::Divide, left, right).ok(),
+                Operator::Power => operation::binary(Binary::Power, left, right).ok(),
+                _ => None,
+            }
+        }),
+        _ => written.as_name().filter(|name| name.text == "inf").map(|_| f64::INFINITY.into()),
+    }
+}
