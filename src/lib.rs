@@ -1,11 +1,37 @@
 //! A compiler and solver for stochastic reward nets.
+//!
+//! ```
+//! let text = "param k = 3; place queue;
+//!     timed arrive: () -> queue, rate 1, inhibit k * queue;
+//!     timed serve: queue -> (), rate 1;
+//!     measure length = steady(#queue);";
+//! let mut model = srn::Model::compile("queue.srn", text)?;
+//! model.set("k", 10);
+//! let results = model.solve()?;
+//! assert!((results.get("length").unwrap().value - 5.0).abs() < 1e-9);
+//! # Ok::<(), srn::Error>(())
+//! ```
+//!
+//! Text is parsed (`syntax`), resolved and typed (`check`), and unfolded into a flat net (`lower`, `net`). `explore`
+//! turns the net into a Markov reward model, `markov` solves that, and `analysis` picks the methods and carries their
+//! errors into the measures. `docs/architecture.md` says what each of them must not know.
 
 mod analysis;
+mod api;
 mod check;
+mod cli;
+mod compiled;
 mod diagnostic;
 mod explore;
 mod lower;
+mod machine;
 mod markov;
 mod net;
 mod report;
 mod syntax;
+
+pub use api::{Error, ErrorKind, Measure, Model, Results};
+
+/// The whole of the `srn` binary. It is no part of the library's interface.
+#[doc(hidden)]
+pub use cli::main as command_line;

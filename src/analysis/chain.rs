@@ -93,14 +93,9 @@ impl Model<'_> {
         evaluate: impl Fn(Option<&[bool]>) -> Result<T, Diagnostic>,
     ) -> Result<T, Diagnostic> {
         evaluate(None).or_else(|_| {
-            let outgoing = self.graph.chain.incoming.clone().into_transposed();
-            let mut reached = vec![false; target.len()];
-            let mut pending: Vec<usize> = self.graph.chain.initial.iter().map(|start| start.0 as usize).collect();
-            while let Some(marking) = pending.pop() {
-                if !target[marking] && !std::mem::replace(&mut reached[marking], true) {
-                    pending.extend(outgoing.row(marking).map(|entry| entry.0));
-                }
-            }
+            let reached = self.graph.chain.reached_before(|marking| target[marking]).0;
+            let reached: Vec<bool> =
+                reached.iter().zip(target).map(|(&reached, &is_target)| reached && !is_target).collect();
             evaluate(Some(&reached))
         })
     }
@@ -112,8 +107,7 @@ impl Model<'_> {
             && matches!(kind, QueryKind::Cumulative { .. } | QueryKind::Until { .. })
         {
             let error = at_start.abs() * (self.graph.chain.rate_error + 4.0 * f64::EPSILON);
-            let proved = Some((at_start - error, at_start + error));
-            estimate = estimate.plus(&Estimate { proved, ..Estimate::new(at_start, error, "graph") });
+            estimate = estimate.plus(&Estimate::bounded(at_start, error, "graph"));
         }
         estimate
     }

@@ -8,16 +8,17 @@ pub use monitor::{Monitor, Silent};
 pub use source::{FileId, Position, SourceFile, Sources, Span};
 pub use wording::{closest, counted, grouped, listed};
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+/// From the least to the most grave.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Kind {
     /// Worth a look, but the run goes on.
     Warning,
+    /// The model is fine, but there is no trustworthy answer: a limit, no convergence, no method.
+    NoAnswer,
     /// The model is wrong.
     Model,
     /// The command line is wrong.
     Usage,
-    /// The model is fine, but there is no trustworthy answer: a limit, no convergence, no method.
-    NoAnswer,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -99,4 +100,9 @@ impl std::ops::Deref for Diagnostic {
     fn deref(&self) -> &Content {
         &self.0
     }
+}
+
+/// The kind that decides how a run ends.
+pub fn gravest<'a>(diagnostics: impl IntoIterator<Item = &'a Diagnostic>) -> Kind {
+    diagnostics.into_iter().map(|diagnostic| diagnostic.kind).max().unwrap_or(Kind::Warning)
 }

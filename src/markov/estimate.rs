@@ -31,24 +31,40 @@ impl Estimate {
         Self { shortfall: Some(why.into()), ..Self::new(0.0, f64::INFINITY, method) }
     }
 
-    /// The sum keeps this estimate's method.
+    /// A value whose error is proved.
+    pub fn bounded(value: f64, error: f64, method: &'static str) -> Self {
+        let proved =
+            if error == 0.0 { (value, value) } else { ((value - error).next_down(), (value + error).next_up()) };
+        Self { proved: Some(proved), ..Self::new(value, error, method) }
+    }
+
+    /// The sum keeps the method of the first part that needed one.
     pub fn plus(&self, other: &Self) -> Self {
+        let is_zero = |estimate: &Self| estimate.value == 0.0 && estimate.error == 0.0;
+        if is_zero(self) || is_zero(other) {
+            return if is_zero(other) { self } else { other }.clone();
+        }
         let value = self.value + other.value;
-        let proved = self.proved.zip(other.proved).map(|(a, b)| ((a.0 + b.0).next_down(), (a.1 + b.1).next_up()));
-        let shortfall = self.shortfall.clone().or_else(|| other.shortfall.clone());
         Self {
             value,
             error: self.error + other.error + f64::EPSILON * value.abs(),
-            proved,
-            method: self.method,
-            shortfall,
+            proved: self.proved.zip(other.proved).map(|(a, b)| ((a.0 + b.0).next_down(), (a.1 + b.1).next_up())),
+            method: if self.method == "graph" { other.method } else { self.method },
+            shortfall: self.shortfall.clone().or_else(|| other.shortfall.clone()),
         }
     }
 
     pub fn times(&self, factor: f64) -> Self {
-        let ends = self.proved.map(|(low, high)| (low * factor, high * factor));
-        let proved = ends.map(|(a, b)| (a.min(b).next_down(), a.max(b).next_up()));
-        Self { value: self.value * factor, error: self.error * factor.abs(), proved, ..self.clone() }
+        let value = self.value * factor;
+        let is_exact = factor.abs() == 1.0 || (self.error == 0.0 && [0.0, 1.0].contains(&self.value));
+        let ends = self.proved.map(|(low, high)| (low * factor, high * factor)).map(|(a, b)| (a.min(b), a.max(b)));
+        let proved = ends.map(|(low, high)| if is_exact { (low, high) } else { (low.next_down(), high.next_up()) });
+        let error = if self.error.is_finite() { self.error * factor.abs() } else { self.error };
+        Self { value, error: error + if is_exact { 0.0 } else { f64::EPSILON * value.abs() }, proved, ..self.clone() }
+    }
+
+    pub fn relative_error(&self) -> f64 {
+        if self.error == 0.0 { 0.0 } else { self.error / self.value.abs() }
     }
 
     pub fn meets(&self, precision: f64) -> bool {

@@ -1,6 +1,6 @@
 //! A square matrix in compressed rows, at five bytes an entry where it has few different values.
 
-use super::Values;
+use super::{Values, ValuesBuilder};
 
 /// A row may name a column more than once; such entries add up.
 #[derive(Clone, Debug)]
@@ -20,6 +20,35 @@ impl SparseMatrix {
             columns: entries.iter().map(|entry| entry.1).collect(),
             values: entries.iter().map(|entry| entry.2).collect(),
         }
+    }
+
+    /// From the column and value of each entry of each row.
+    pub fn from_rows(rows: impl IntoIterator<Item = impl IntoIterator<Item = (u32, f64)>>) -> Self {
+        let (mut offsets, mut columns, mut values) = (vec![0], Vec::new(), ValuesBuilder::default());
+        for row in rows {
+            for (column, value) in row {
+                columns.push(column);
+                values.push(value);
+            }
+            offsets.push(columns.len() as u32);
+        }
+        Self { offsets, columns, values: values.finish() }
+    }
+
+    /// A run of rows for each thread, with about as many entries in each. A small matrix is not worth sharing.
+    pub fn blocks(&self) -> Vec<std::ops::Range<usize>> {
+        const LEAST_ENTRIES: usize = 100_000;
+        let entries = self.columns.len();
+        let count =
+            if entries < 2 * LEAST_ENTRIES { 1 } else { rayon::current_num_threads().min(entries / LEAST_ENTRIES) };
+        let start = |block: usize| {
+            if block == count {
+                self.size()
+            } else {
+                self.offsets.partition_point(|&offset| (offset as usize) < entries * block / count)
+            }
+        };
+        (0..count).map(|block| start(block)..start(block + 1)).collect()
     }
 
     pub fn size(&self) -> usize {
@@ -54,6 +83,11 @@ impl SparseMatrix {
             Values::Plain(values) => transpose(offsets, columns, values, Values::Plain),
         }
     }
+}
+
+/// The parts of a vector that belong to consecutive blocks.
+pub fn split<'a>(mut vector: &'a mut [f64], blocks: &[std::ops::Range<usize>]) -> Vec<&'a mut [f64]> {
+    blocks.iter().filter_map(|block| vector.split_off_mut(..block.len())).collect()
 }
 
 /// For each `i` in `0..=size`, how many of `keys` are at most `i`.

@@ -63,6 +63,15 @@ impl Values {
         }
     }
 
+    pub fn largest(&self) -> f64 {
+        self.distinct().iter().fold(0.0, |largest, value| value.abs().max(largest))
+    }
+
+    /// The value, if there is only one.
+    pub fn constant(&self) -> Option<f64> {
+        self.iter().next().filter(|&first| self.iter().all(|value| value == first))
+    }
+
     pub fn map(&self, map: impl Fn(f64) -> f64) -> Values {
         let mapped = self.distinct().iter().map(|&value| map(value));
         let mut builder = ValuesBuilder::default();

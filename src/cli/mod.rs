@@ -1,0 +1,49 @@
+//! The command line: arguments, files, the terminal and progress. Knows nothing of numerics.
+
+mod arguments;
+mod files;
+mod library;
+mod output;
+mod progress;
+mod solve;
+
+use clap::{Parser, Subcommand};
+use std::process::ExitCode;
+
+/// A compiler and solver for stochastic reward nets.
+#[derive(Parser)]
+#[command(
+    name = "srn",
+    version,
+    after_help = "\
+Examples:
+  srn solve model.srn
+  srn solve model.srn -p n=5 --format json
+
+Exit status:
+  0  done
+  1  the model is wrong, or a test failed
+  2  the command line is wrong
+  3  no trustworthy answer: a limit, no convergence, no method"
+)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    Check(solve::Check),
+    Solve(solve::Solve),
+    States(solve::States),
+    Std(library::Std),
+}
+
+pub fn main() -> ExitCode {
+    ExitCode::from(match Cli::parse().command {
+        Command::Check(command) => command.run(),
+        Command::Solve(command) => command.run(),
+        Command::States(command) => command.run(),
+        Command::Std(command) => command.run(),
+    })
+}

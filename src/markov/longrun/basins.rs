@@ -1,0 +1,93 @@
+//! Looks for errors that iteration cannot see.
+//!
+//! If two parts of a chain exchange little probability, a wrong split between them barely changes from step to step.
+//! But it shows at their border, where the flows in and out differ by as much as the split is wrong, however small
+//! both are. States are joined along their largest inflows, round by round as in Borůvka's algorithm (1926), so each
+//! part that is held together more strongly than it is joined to the rest comes up as a basin, and is weighed.
+
+use super::sweep::FLOOR;
+use crate::markov::{Chain, with_values};
+
+#[derive(Clone, Copy, Default)]
+struct Basin {
+    inflow: f64,
+    outflow: f64,
+    share: f32,
+    strongest_source: u32,
+    strongest: f64,
+}
+
+/// The imbalance at a border can be this much smaller than the error behind it.
+const MARGIN: f64 = 4.0;
+
+/// The imbalances weighted by the states' `shares`: their sum or, with `largest`, the greatest.
+pub fn hidden_error(chain: &Chain, vector: &[f64], shares: &[f32], largest: bool) -> f64 {
+    let matrix = &chain.incoming;
+    let strongest_source = |state: usize| {
+        let flows = matrix.row(state).map(|(source, rate)| (vector[source] * rate, source as u32));
+        flows.fold((0.0, state as u32), |best, flow| if flow.0 > best.0 { flow } else { best }).1
+    };
+    let (mut labels, mut count) = joined((0..chain.size()).map(strongest_source).collect());
+    let mut worst: f64 = 0.0;
+    while count > 1 {
+        let mut basins = vec![Basin::default(); count];
+        with_values!(&matrix.values, |codes, decode| {
+            for (state, &label) in labels.iter().enumerate() {
+                let mut basin = basins[label as usize];
+                for (&source, &code) in matrix.columns[matrix.range(state)].iter().zip(&codes[matrix.range(state)]) {
+                    let from = labels[source as usize];
+                    if from != label {
+                        let flow = vector[source as usize] * decode(code);
+                        basins[from as usize].outflow += flow;
+                        basin.inflow += flow;
+                        if flow >= basin.strongest {
+                            (basin.strongest, basin.strongest_source) = (flow, from);
+                        }
+                    }
+                }
+                basin.share = if largest { basin.share.max(shares[state]) } else { basin.share + shares[state] };
+                basins[label as usize] = basin;
+            }
+        });
+        let errors = basins.iter().map(Basin::error);
+        worst = worst.max(if largest { errors.fold(0.0, f64::max) } else { errors.sum() });
+        let (merged, fewer) = joined(basins.iter().map(|basin| basin.strongest_source).collect());
+        labels.iter_mut().for_each(|label| *label = merged[*label as usize]);
+        count = fewer;
+    }
+    MARGIN * worst
+}
+
+impl Basin {
+    fn error(&self) -> f64 {
+        // A border at the floor of the probabilities carries no true flow.
+        let imbalance = if self.outflow < 1e15 * FLOOR {
+            1.0
+        } else {
+            (self.inflow - self.outflow).abs() / self.inflow.min(self.outflow)
+        };
+        if self.share == 0.0 { 0.0 } else { f64::from(self.share) * imbalance }
+    }
+}
+
+/// Numbers the trees of a graph in which each node points to one other. Gives each node's number, and their count.
+fn joined(pointers: Vec<u32>) -> (Vec<u32>, usize) {
+    const NEW: u32 = u32::MAX;
+    const ON_PATH: u32 = u32::MAX - 1;
+    let (mut labels, mut count) = (vec![NEW; pointers.len()], 0);
+    for start in 0..pointers.len() {
+        let mut node = start;
+        while labels[node] == NEW {
+            labels[node] = ON_PATH;
+            node = pointers[node] as usize;
+        }
+        let label = if labels[node] == ON_PATH { count } else { labels[node] };
+        count += u32::from(label == count);
+        node = start;
+        while labels[node] == ON_PATH {
+            labels[node] = label;
+            node = pointers[node] as usize;
+        }
+    }
+    (labels, count as usize)
+}

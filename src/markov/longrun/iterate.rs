@@ -1,0 +1,221 @@
+//! Repeats a step towards the stationary distribution, hastens it, and measures the error that is left.
+//!
+//! Steps come in rounds. After each, reduced rank extrapolation (Eddy, 1979) combines the round's changes; for a linear
+//! step that is GMRES with the step as its preconditioner. Changes are taken as ratios and weighted by each state's
+//! share in the answers, so the vector stays positive and a probability of 1e-35 counts as much as any other.
+
+use super::basins;
+use super::ratio::{Per, means};
+use super::stationary::Interest;
+use super::sweep::FLOOR;
+use crate::markov::{Chain, Settings, sum, with_values};
+use faer::linalg::solvers::Solve;
+use faer::{Col, Mat};
+use rayon::prelude::*;
+
+pub struct Goal<'a> {
+    pub chain: &'a Chain,
+    pub interest: Interest<'a>,
+    pub settings: &'a Settings<'a>,
+    /// The steps of a round that is extrapolated, or 0 for none.
+    pub window: usize,
+    pub most_steps: f64,
+    pub method: &'static str,
+}
+
+pub struct Outcome {
+    pub error: f64,
+    pub floor: f64,
+    pub steps: usize,
+    /// Why another method might do better.
+    pub failure: Option<&'static str>,
+}
+
+/// Work on vectors is cut into pieces of this length, whose sums are added in order whatever thread made them.
+const PIECE: usize = 1 << 14;
+const PLAIN_ROUND: usize = 5;
+/// A change this small is rounding.
+const NOISE: f64 = 16.0 * f64::EPSILON;
+
+pub fn iterate(goal: &Goal, vector: &mut [f64], step: &mut dyn FnMut(&mut [f64])) -> Outcome {
+    let size = vector.len();
+    let window = goal.window.min(goal.settings.memory.saturating_sub(24 * size) / (4 * size));
+    let round_length = if window > 1 { window } else { PLAIN_ROUND };
+    let mut round =
+        Round { changes: vec![vec![0.0; size]; window.max(1)], previous: vec![0.0; size], shares: vec![0.0; size] };
+    let floor = 1e3 * FLOOR * size as f64;
+    let rounding = 4.0 * NOISE + 20.0 * goal.chain.rate_error;
+    let mut distances: Vec<f64> = Vec::new();
+    loop {
+        round.run(vector, round_length, step);
+        let tolerance = (round.weigh(vector, goal.interest) * goal.settings.precision).max(2.0 * rounding);
+        let distance = round.finish(vector, matches!(goal.interest, Interest::Everything));
+        distances.push(if distance.is_nan() { f64::INFINITY } else { distance });
+        let steps = distances.len() * round_length;
+        goal.settings.monitor.progress(
+            &format!("steps of {}, error about {distance:.0e}", goal.method),
+            steps as u64,
+            None,
+        );
+
+        let rate = contraction(&distances);
+        let error = rounding + if distance <= NOISE { NOISE } else { 2.0 * distance * (rate / (1.0 - rate)).max(0.25) };
+        let needed = steps as f64 + round_length as f64 * (tolerance / error).ln() / rate.ln();
+        let patient = (steps as f64) < goal.most_steps / 6.0 || (needed <= goal.most_steps && rate < 1.0);
+        if error > tolerance && patient {
+            continue;
+        }
+        // Small steps prove nothing where a mode is too slow to show in them.
+        let hidden = if error < 0.1 {
+            basins::hidden_error(goal.chain, vector, &round.shares, matches!(goal.interest, Interest::Everything))
+        } else {
+            0.0
+        };
+        let failure = match () {
+            () if error > tolerance => Some("it converges too slowly"),
+            () if hidden <= tolerance => None,
+            () if distance > NOISE && hidden < 300.0 * error && (steps as f64) < goal.most_steps => continue,
+            () => Some("parts of the chain that are only weakly joined are out of balance"),
+        };
+        let error = error.max(hidden);
+        // Far from the solution, neither measure of the error means anything.
+        let trusted = error < 0.1 && (failure.is_none() || hidden <= error.min(1e-4) && error < 1e-4);
+        return Outcome { error: if trusted { error } else { f64::INFINITY }, floor, steps, failure };
+    }
+}
+
+/// The factor by which a round shrinks the error: the worst seen over the last few rounds and over the later half.
+fn contraction(distances: &[f64]) -> f64 {
+    let last = distances.len() - 1;
+    let over = |rounds: usize| {
+        if rounds == 0 { 1.0 } else { (distances[last] / distances[last - rounds]).powf(1.0 / rounds as f64) }
+    };
+    let rate = over((last / 8 + 1).min(last)).max(over(last.div_ceil(2)));
+    if rate < 1.0 { rate } else { 1.0 }
+}
+
+struct Round {
+    /// Of each step, or of all together if there is only one vector. See [`change`].
+    changes: Vec<Vec<f32>>,
+    previous: Vec<f64>,
+    /// The largest share that each state has in a sum of interest.
+    shares: Vec<f32>,
+}
+
+impl Round {
+    fn run(&mut self, vector: &mut [f64], length: usize, step: &mut dyn FnMut(&mut [f64])) {
+        let steps_per_change = length / self.changes.len();
+        self.previous.copy_from_slice(vector);
+        for changes in &mut self.changes {
+            (0..steps_per_change).for_each(|_| step(vector));
+            changes
+                .par_chunks_mut(PIECE)
+                .zip(self.previous.par_chunks_mut(PIECE))
+                .zip(vector.par_chunks(PIECE))
+                .for_each(|((changes, old), new)| {
+                    for ((entry, old), &new) in changes.iter_mut().zip(old).zip(new) {
+                        *entry = change(std::mem::replace(old, new), new);
+                    }
+                });
+        }
+        normalise(vector);
+    }
+
+    /// Finds the shares. Gives the least part of a sum that is left when its terms have cancelled.
+    fn weigh(&mut self, vector: &[f64], interest: Interest) -> f64 {
+        let Interest::Rewards(rewards, per) = interest else {
+            self.shares
+                .iter_mut()
+                .zip(vector)
+                .for_each(|(share, &probability)| *share = f32::from(probability > 1e-250));
+            return 1.0;
+        };
+        self.shares.iter_mut().zip(vector).for_each(|(share, &probability)| *share = probability as f32);
+        if matches!(per, Per::Departure(_)) {
+            self.shares[0] = 1.0;
+        }
+        let mut least: f64 = 1.0;
+        for reward in rewards {
+            let (mean, size) = means(vector, reward);
+            let scale = if size > 1e-250 * reward.largest() { 1.0 / size } else { 0.0 };
+            least = least.min(mean.abs() / size);
+            with_values!(*reward, |codes, decode| {
+                let terms = vector
+                    .iter()
+                    .zip(codes)
+                    .map(|(probability, &code)| (probability * decode(code).abs() * scale) as f32);
+                self.shares.iter_mut().zip(terms).for_each(|(share, term)| *share = share.max(term));
+            });
+        }
+        least
+    }
+
+    /// Extrapolates. Gives how far the round has moved the vector, as a weighted sum or as the largest move.
+    fn finish(&self, vector: &mut [f64], largest: bool) -> f64 {
+        let factors = self.extrapolation();
+        let combine = |a: f64, b: f64| if largest { a.max(b) } else { a + b };
+        let piece = |(index, vector): (usize, &mut [f64])| {
+            let range = index * PIECE..index * PIECE + vector.len();
+            let (mut jumps, mut moves) = (vec![0.0; vector.len()], vec![0.0; vector.len()]);
+            for (changes, factor) in self.changes.iter().zip(&factors) {
+                for ((jump, moved), &change) in jumps.iter_mut().zip(&mut moves).zip(&changes[range.clone()]) {
+                    *jump += factor * f64::from(change);
+                    *moved += f64::from(change);
+                }
+            }
+            let mut distance = 0.0;
+            for (((probability, jump), moved), &share) in
+                vector.iter_mut().zip(jumps).zip(moves).zip(&self.shares[range])
+            {
+                // Where a state is still far from its value, ratios do not add up, and a jump is a guess.
+                let jump = if moved.abs() < 1.0 { jump.clamp(-1.0, 1.0) } else { 0.0 };
+                *probability = (*probability * (2.0 + jump) / (2.0 - jump)).max(FLOOR);
+                distance = combine(distance, f64::from(share) * (moved + jump).abs().max(moved.abs()));
+            }
+            distance
+        };
+        let distance =
+            vector.par_chunks_mut(PIECE).enumerate().map(piece).collect::<Vec<f64>>().into_iter().fold(0.0, combine);
+        normalise(vector);
+        distance
+    }
+
+    /// The multiple of each change to add to the last iterate.
+    fn extrapolation(&self) -> Vec<f64> {
+        let count = self.changes.len();
+        let piece = |(index, shares): (usize, &[f32])| {
+            let changes = Mat::from_fn(shares.len(), count, |state, step| {
+                f64::from(self.changes[step][index * PIECE + state]) * f64::from(shares[state].sqrt())
+            });
+            let mut products = Mat::zeros(count, count);
+            faer::linalg::matmul::matmul(
+                &mut products,
+                faer::Accum::Replace,
+                changes.transpose(),
+                &changes,
+                1.0,
+                faer::Par::Seq,
+            );
+            products
+        };
+        let pieces: Vec<Mat<f64>> = self.shares.par_chunks(PIECE).enumerate().map(piece).collect();
+        let mut products = pieces.into_iter().fold(Mat::zeros(count, count), |total, piece| total + piece);
+        // The changes are single precision, and at the end all rounding.
+        (0..count).for_each(|step| products[(step, step)] = products[(step, step)] * (1.0 + 1e-13) + 1e-33);
+        let weights = products.partial_piv_lu().solve(Col::<f64>::ones(count));
+        let total: f64 = weights.iter().sum();
+        let before = |step: usize| -weights.iter().take(step).sum::<f64>() / total;
+        (0..count).map(before).map(|factor| if factor.is_finite() { factor } else { 0.0 }).collect()
+    }
+}
+
+/// Nearly the logarithm of the ratio, but cheaper, and never beyond 2.
+#[inline]
+fn change(old: f64, new: f64) -> f32 {
+    (2.0 * (new - old) / (new + old)) as f32
+}
+
+pub fn normalise(vector: &mut [f64]) {
+    let scale = 1.0 / sum(vector.iter().copied());
+    vector.iter_mut().for_each(|probability| *probability = (*probability * scale).max(FLOOR));
+}

@@ -1,0 +1,204 @@
+//! Multilevel aggregation (Horton and Leutenegger, 1994), for nearly decomposable and slowly mixing chains.
+//!
+//! States that exchange much probability are lumped, the smaller chain is solved in the same way, and each lump is
+//! scaled to its weight there. Lumps come from two rounds of pairing (Notay, 2010). Nothing is ever subtracted.
+
+use super::stationary::by_elimination;
+use super::sweep::{FLOOR, Sweeper, sweep_block};
+use crate::diagnostic::Silent;
+use crate::markov::components::NONE;
+use crate::markov::{Chain, SparseMatrix, Values, with_values};
+
+pub struct Multilevel<'a> {
+    chain: &'a Chain,
+    sweeper: Sweeper<'a>,
+    coarser: Option<Box<Level>>,
+    cycles: usize,
+    /// The vector for which the lumps were chosen.
+    chosen_for: Vec<f64>,
+}
+
+/// A chain of lumps, and how it follows from the finer one.
+struct Level {
+    lump_of: Vec<u32>,
+    /// For each finer rate, the coarser one that it is part of. Those inside a lump go to a spare one at the end.
+    entry_of: Vec<u32>,
+    chain: Chain,
+    masses: Vec<f64>,
+    vector: Vec<f64>,
+    coarser: Option<Box<Level>>,
+}
+
+/// A chain this small is eliminated.
+const COARSEST: usize = 32;
+/// A neighbour is fit for pairing if it exchanges at least this part of what the strongest one does.
+const STRONG: f64 = 0.25;
+
+impl<'a> Multilevel<'a> {
+    pub fn new(chain: &'a Chain) -> Self {
+        Self { chain, sweeper: Sweeper::new(chain, false), coarser: None, cycles: 0, chosen_for: Vec::new() }
+    }
+
+    pub fn cycle(&mut self, vector: &mut [f64]) {
+        // Lumps follow the flows, so they are chosen again, ever less often, while those still change much.
+        let has_moved = || {
+            vector
+                .iter()
+                .zip(&self.chosen_for)
+                .any(|(now, then)| *now > 1e-200 && !(0.05..20.0).contains(&(now / then)))
+        };
+        if self.cycles == 0 || (self.cycles >= 8 && self.cycles.is_power_of_two() && has_moved()) {
+            self.coarser = None;
+            self.sweeper.step(vector);
+            self.coarser = Level::below(self.chain, vector);
+            self.chosen_for = vector.to_vec();
+        }
+        self.cycles += 1;
+        let sweeper = &mut self.sweeper;
+        cycle(self.chain, vector, self.coarser.as_deref_mut(), &mut |vector, forwards| sweeper.sweep(vector, forwards));
+    }
+}
+
+fn cycle(chain: &Chain, vector: &mut [f64], coarser: Option<&mut Level>, sweep: &mut dyn FnMut(&mut [f64], bool)) {
+    let Some(level) = coarser else {
+        let total: f64 = vector.iter().sum();
+        if let Some(solved) =
+            by_elimination(chain, f64::INFINITY, usize::MAX, &Silent).filter(|solved| solved.floor < 1.0)
+        {
+            vector
+                .iter_mut()
+                .zip(solved.probabilities)
+                .for_each(|(entry, probability)| *entry = (total * probability).max(FLOOR));
+        }
+        return;
+    };
+    sweep(vector, true);
+    sweep(vector, false);
+    level.restrict(chain, vector);
+    let Level { chain: lumped, vector: weights, coarser, .. } = level;
+    // Two visits make a W-cycle, whose cost stays bounded only while levels shrink fast.
+    let visits = if coarser.is_some() && 5 * lumped.incoming.columns.len() < 2 * chain.incoming.columns.len() + 1000 {
+        2
+    } else {
+        1
+    };
+    for _ in 0..visits {
+        cycle(lumped, weights, coarser.as_deref_mut(), &mut |vector, forwards| {
+            sweep_block(lumped, 0, vector, &[], 1.0, forwards)
+        });
+    }
+    let scale = level.masses.iter().sum::<f64>() / level.vector.iter().sum::<f64>();
+    level.vector.iter_mut().zip(&level.masses).for_each(|(weight, mass)| *weight = *weight * scale / mass);
+    vector
+        .iter_mut()
+        .zip(&level.lump_of)
+        .for_each(|(entry, &lump)| *entry = (*entry * level.vector[lump as usize]).max(FLOOR));
+    sweep(vector, true);
+    sweep(vector, false);
+}
+
+impl Level {
+    fn below(chain: &Chain, vector: &[f64]) -> Option<Box<Self>> {
+        if chain.size() <= COARSEST {
+            return None;
+        }
+        let pairs = Self::new(chain, vector, pair(chain, vector));
+        let mut level = if pairs.chain.size() <= COARSEST {
+            pairs
+        } else {
+            let pair_of_pairs = pair(&pairs.chain, &pairs.vector);
+            Self::new(chain, vector, pairs.lump_of.iter().map(|&first| pair_of_pairs[first as usize]).collect())
+        };
+        level.coarser = Self::below(&level.chain, &level.vector);
+        Some(level.into())
+    }
+
+    fn new(finer: &Chain, vector: &[f64], lump_of: Vec<u32>) -> Self {
+        let size = lump_of.iter().max().map_or(0, |&last| last as usize + 1);
+        let mut members: Vec<u32> = (0..finer.size() as u32).collect();
+        members.sort_by_key(|&state| lump_of[state as usize]);
+        let (mut offsets, mut columns) = (vec![0], Vec::new());
+        let (mut entry_of, mut last_entry) = (vec![NONE; finer.incoming.columns.len()], vec![NONE; size]);
+        for (lump, states) in members.chunk_by(|&a, &b| lump_of[a as usize] == lump_of[b as usize]).enumerate() {
+            for entry in states.iter().flat_map(|&state| finer.incoming.range(state as usize)) {
+                let source = lump_of[finer.incoming.columns[entry] as usize] as usize;
+                if source != lump {
+                    if last_entry[source] == NONE || last_entry[source] < offsets[lump] {
+                        last_entry[source] = columns.len() as u32;
+                        columns.push(source as u32);
+                    }
+                    entry_of[entry] = last_entry[source];
+                }
+            }
+            offsets.push(columns.len() as u32);
+        }
+        entry_of.iter_mut().for_each(|entry| *entry = (*entry).min(columns.len() as u32));
+        let chain = Chain::from_incoming(
+            SparseMatrix { offsets, values: Values::Plain(vec![0.0; columns.len()]), columns },
+            Vec::new(),
+        );
+        let mut level =
+            Self { lump_of, entry_of, chain, masses: vec![0.0; size], vector: vec![0.0; size], coarser: None };
+        level.restrict(finer, vector);
+        level
+    }
+
+    /// Sets the rates between lumps, and their weights, from the finer vector.
+    fn restrict(&mut self, finer: &Chain, vector: &[f64]) {
+        self.masses.fill(0.0);
+        vector.iter().zip(&self.lump_of).for_each(|(weight, &lump)| self.masses[lump as usize] += weight);
+        self.vector.copy_from_slice(&self.masses);
+        let Chain { incoming: SparseMatrix { columns, values: Values::Plain(rates), .. }, exit_rates, .. } =
+            &mut self.chain
+        else {
+            return;
+        };
+        rates.clear();
+        rates.resize(columns.len() + 1, 0.0);
+        with_values!(&finer.incoming.values, |codes, decode| {
+            for ((&source, &code), &entry) in finer.incoming.columns.iter().zip(codes).zip(&self.entry_of) {
+                rates[entry as usize] += vector[source as usize] * decode(code);
+            }
+        });
+        rates.pop();
+        exit_rates.fill(0.0);
+        for (rate, &source) in rates.iter_mut().zip(&*columns) {
+            *rate = (*rate / self.masses[source as usize]).max(1e-300);
+            exit_rates[source as usize] += *rate;
+        }
+    }
+}
+
+/// Pairs each state with a strong neighbour that is still free, or else adds it to the lump of its strongest one.
+fn pair(chain: &Chain, vector: &[f64]) -> Vec<u32> {
+    let outgoing = chain.incoming.clone().into_transposed();
+    let (mut lump_of, mut count) = (vec![NONE; chain.size()], 0);
+    let mut exchange = vec![0.0; chain.size()];
+    for state in 0..chain.size() {
+        if lump_of[state] != NONE {
+            continue;
+        }
+        let flows = || {
+            chain
+                .incoming
+                .row(state)
+                .map(|(other, rate)| (other, vector[other] * rate))
+                .chain(outgoing.row(state).map(|(other, rate)| (other, vector[state] * rate)))
+        };
+        flows().for_each(|(other, flow)| exchange[other] += flow);
+        // Near ties go to the first neighbour, which keeps the lumps of a regular chain regular.
+        let best = |free_only: bool| {
+            let others = flows().map(|flow| flow.0).filter(|&other| !free_only || lump_of[other] == NONE);
+            others.reduce(|best, other| if exchange[other] > 1.1 * exchange[best] { other } else { best })
+        };
+        let strongest = best(false).unwrap_or(state);
+        let partner = best(true).filter(|&free| exchange[free] >= STRONG * exchange[strongest]).unwrap_or(strongest);
+        if lump_of[partner] == NONE {
+            lump_of[partner] = count;
+            count += 1;
+        }
+        lump_of[state] = lump_of[partner];
+        flows().for_each(|(other, _)| exchange[other] = 0.0);
+    }
+    lump_of
+}
