@@ -28,6 +28,8 @@ mod machine;
 mod markov;
 mod net;
 mod report;
+mod simulate;
+mod structure;
 mod syntax;
 
 pub use api::{Error, ErrorKind, Measure, Model, Results};

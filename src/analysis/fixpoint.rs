@@ -16,22 +16,35 @@ pub struct Evaluation {
     pub measures: Vec<Outcome>,
 }
 
+impl Evaluation {
+    /// From the outcomes of so many equations, followed by those of the measures.
+    pub fn split(mut outcomes: Vec<Outcome>, equations: usize) -> Result<Self, Vec<Diagnostic>> {
+        let measures = outcomes.split_off(equations);
+        Ok(Self { equations: outcomes.into_iter().collect::<Result<_, _>>().map_err(|fault| vec![fault])?, measures })
+    }
+}
+
 /// Takes the unknowns, the relative precision wanted, and whether the measures are wanted.
 pub type Evaluate<'a> = &'a mut dyn FnMut(&[f64], f64, bool) -> Result<Evaluation, Vec<Diagnostic>>;
 
 const MOST_EVALUATIONS: usize = 300;
 const SHOWN_ITERATES: usize = 4;
 
-/// The unknowns and the measures, for a net that holds the starting values.
-pub fn solve(net: &Net, precision: f64, evaluate: Evaluate) -> Result<(Vec<f64>, Vec<Outcome>), Vec<Diagnostic>> {
+/// The unknowns and the measures, for a net that holds the starting values. The unknowns are found to the precision
+/// times each of `margins` in turn, until that is enough for the measures.
+pub fn solve(
+    net: &Net,
+    precision: f64,
+    margins: &[f64],
+    evaluate: Evaluate,
+) -> Result<(Vec<f64>, Vec<Outcome>), Vec<Diagnostic>> {
     let start = |fixpoint: &crate::net::Fixpoint| match net.parameters[fixpoint.unknown].value {
         Setting::Scalar(value) => value.real(),
         _ => 0.0,
     };
     let mut unknowns: Vec<f64> = net.fixpoints.iter().map(start).collect();
     let mut outcomes = Vec::new();
-    // A second round serves where the measures turn out to magnify the error of the unknowns.
-    for margin in [1e-2, 1e-5] {
+    for margin in margins {
         let inner = (precision * margin).max(1e-14);
         unknowns = Iteration::new(net, unknowns, inner, evaluate)?.settle()?;
         outcomes = with_errors(&unknowns, inner, evaluate)?;

@@ -16,12 +16,14 @@ mod plan;
 mod route;
 mod sensitivity;
 mod shortcuts;
+mod simulation;
 mod solution;
 mod solver;
 mod summary;
 mod verdict;
 
 pub use options::Options;
+pub use simulation::{Simulation, simulate};
 pub use solution::{Answer, Distribution, Elasticity, Solution};
 pub use solver::Solver;
 pub use summary::{Summary, summarise};

@@ -60,7 +60,7 @@ impl<'a> Solver<'a> {
         } else {
             self.router.expects_more = true;
             let (unknowns, outcomes) =
-                fixpoint::solve(&net, options.precision, &mut |unknowns, precision, with_measures| {
+                fixpoint::solve(&net, options.precision, &[1e-2, 1e-5], &mut |unknowns, precision, with_measures| {
                     let equations =
                         |plan: &Plan| plan.net.fixpoints.iter().map(|fixpoint| fixpoint.equals).collect::<Vec<_>>();
                     let roots = |plan: &mut Plan| {
@@ -68,13 +68,10 @@ impl<'a> Solver<'a> {
                         Roots { judged: [equations(plan), measures.judged].concat(), others: measures.others }
                     };
                     let options = Options { precision, absolute: 0.0, certify: false, ..options };
-                    let mut equations =
-                        self.evaluate(build(unknowns)?, &options, roots).map_err(|fault| vec![fault])?;
-                    let measures = equations.split_off(unknowns.len());
-                    Ok(Evaluation {
-                        equations: equations.into_iter().collect::<Result<_, _>>().map_err(|fault| vec![fault])?,
-                        measures,
-                    })
+                    Evaluation::split(
+                        self.evaluate(build(unknowns)?, &options, roots).map_err(|fault| vec![fault])?,
+                        unknowns.len(),
+                    )
                 })?;
             net = build(&unknowns)?;
             outcomes

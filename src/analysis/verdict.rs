@@ -24,8 +24,19 @@ pub fn judge(net: &Net, outcomes: &[Outcome], options: &Options) -> Solution {
                 continue;
             }
         };
-        let precise = !computed.value.is_nan() && options.accepts(computed.value, computed.error);
-        if !precise {
+        let is_bound = computed.methods == [super::simulation::NEVER_SEEN]
+            && computed.value == 0.0
+            && computed.error <= options.precision;
+        let precise = is_bound || (!computed.value.is_nan() && options.accepts(computed.value, computed.error));
+        if is_bound {
+            let warning =
+                Diagnostic::warning(format!("no run showed anything of `{}`, so only a bound is known", measure.name));
+            unproved.push(
+                warning
+                    .label(measure.span, format!("it is below {:.1e}, with 95% confidence", computed.error))
+                    .help("`--importance` finds rare events"),
+            );
+        } else if !precise {
             errors.push(missed(measure, computed, options));
         } else if options.certify && computed.proved.is_none() {
             let warning = Diagnostic::warning(format!("no bounds could be proved for `{}`", measure.name));

@@ -8,6 +8,7 @@ use crate::compiled::{Choice, Compiled};
 use crate::diagnostic::{Diagnostic, Monitor};
 use crate::explore::Limits;
 use crate::markov::Method;
+use crate::net::Net;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Args, ValueEnum};
 use std::path::PathBuf;
@@ -73,6 +74,14 @@ pub struct MethodArgs {
 impl ModelArgs {
     pub fn load(&self) -> Compiled {
         files::load(&self.file, &[])
+    }
+
+    /// Runs a command on the net as it is written, or reports why there is none.
+    pub fn with_net(&self, command: impl FnOnce(&Compiled, &Net) -> Result<Status, Diagnostic>) -> Status {
+        let compiled = self.load();
+        let status =
+            compiled.lower(&self.settings, &[]).and_then(|net| command(&compiled, &net).map_err(|fault| vec![fault]));
+        status.unwrap_or_else(|faults| output::fail(&compiled, &faults, self.format))
     }
 
     pub fn choice(&self, measures: &MeasureArgs) -> Choice {

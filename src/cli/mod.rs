@@ -5,7 +5,9 @@ mod files;
 mod library;
 mod output;
 mod progress;
+mod simulate;
 mod solve;
+mod structure;
 
 use clap::{Parser, Subcommand};
 use std::process::ExitCode;
@@ -36,6 +38,9 @@ enum Command {
     Check(solve::Check),
     Solve(solve::Solve),
     States(solve::States),
+    Simulate(simulate::Simulate),
+    Structure(structure::Structure),
+    Bounds(structure::Bounds),
     Std(library::Std),
 }
 
@@ -44,6 +49,9 @@ pub fn main() -> ExitCode {
         Command::Check(command) => command.run(),
         Command::Solve(command) => command.run(),
         Command::States(command) => command.run(),
+        Command::Simulate(command) => command.run(),
+        Command::Structure(command) => command.run(),
+        Command::Bounds(command) => command.run(),
         Command::Std(command) => command.run(),
     })
 }

@@ -53,16 +53,14 @@ pub struct States {
 
 impl Check {
     pub fn run(&self) -> Status {
-        let compiled = self.model.load();
-        match compiled.lower(&self.model.settings, &[]) {
-            Ok(net) => output::finish(
-                &Solution { parameters: net.parameters, ..Solution::default() },
-                &compiled,
+        self.model.with_net(|compiled, net| {
+            Ok(output::finish(
+                &Solution { parameters: net.parameters.clone(), ..Solution::default() },
+                compiled,
                 &[],
                 self.model.format,
-            ),
-            Err(faults) => output::fail(&compiled, &faults, self.model.format),
-        }
+            ))
+        })
     }
 }
 
@@ -80,17 +78,15 @@ impl Solve {
 
 impl States {
     pub fn run(&self) -> Status {
-        let compiled = self.model.load();
         self.resources.run(|options| {
-            let summarised = compiled
-                .lower(&self.model.settings, &[])
-                .and_then(|net| Ok((analysis::summarise(&net, &options).map_err(|fault| vec![fault])?, net)));
-            match summarised {
-                Ok((summary, net)) => {
-                    output::finish(&report::States { net: &net, summary: &summary }, &compiled, &[], self.model.format)
-                }
-                Err(faults) => output::fail(&compiled, &faults, self.model.format),
-            }
+            self.model.with_net(|compiled, net| {
+                Ok(output::finish(
+                    &report::States { net, summary: &analysis::summarise(net, &options)? },
+                    compiled,
+                    &[],
+                    self.model.format,
+                ))
+            })
         })
     }
 }

@@ -2,7 +2,7 @@
 
 use super::layout::Layout;
 use super::symmetry::Symmetry;
-use crate::net::{ExprId, Net, PlaceId, Timing, Transition, TransitionId};
+use crate::net::{ExprId, Net, PlaceId, Transition, TransitionId};
 
 pub struct CompiledNet<'a> {
     pub net: &'a Net,
@@ -141,7 +141,7 @@ impl<'a> CompiledNet<'a> {
         let changed = || transition.inputs.iter().chain(transition.outputs()).map(|arc| arc.place).chain(set_places());
         self.transitions.push(CompiledTransition {
             further_tests,
-            constant_intensity: constant_intensity(net, transition).filter(|_| !intensity.recorded),
+            constant_intensity: transition.constant_intensity(&net.exprs).filter(|_| !intensity.recorded),
             intensity,
             chances: cases
                 .clone()
@@ -232,30 +232,16 @@ fn word_tests(transition: &Transition, layout: &Layout) -> Option<Vec<WordTest>>
     Some(tests.into_values().collect())
 }
 
-/// Anything that the firing rule might refuse is left to it.
-fn constant_intensity(net: &Net, transition: &Transition) -> Option<f64> {
-    let constant = |expr| net.exprs.constant(expr).map(|value| value.real());
-    let intensity = match transition.timing {
-        Timing::Immediate => constant(transition.weight)?,
-        Timing::Exponential { rate, servers } if constant(servers) == Some(1.0) => constant(rate)?,
-        _ => return None,
-    };
-    let arcs_decide = transition.enabling_exprs().count() == 1 && constant(transition.guard) == Some(1.0);
-    (arcs_decide && intensity.is_finite() && intensity > 0.0).then_some(intensity)
-}
-
 fn delta(transition: &Transition, case: usize, layout: &Layout) -> Option<Vec<(usize, u64)>> {
-    let taken = transition.inputs.iter().map(|arc| (arc, -arc.fixed));
-    let given = transition.cases[case].outputs.iter().map(|arc| (arc, arc.fixed));
     let mut words = std::collections::BTreeMap::new();
-    for (arc, change) in taken.chain(given) {
-        let field = layout.fields[arc.place];
+    for (place, change) in transition.constant_change(case)? {
+        let field = layout.fields[place];
         // A larger gain could carry past the guard bit unseen.
-        if !arc.varying.is_empty() || change > field.capacity() {
+        if change > field.capacity() {
             return None;
         }
         let sum: &mut u64 = words.entry(field.word).or_default();
         *sum = sum.wrapping_add((change as u64) << field.shift);
     }
-    transition.sets.is_empty().then(|| words.into_iter().collect())
+    Some(words.into_iter().collect())
 }

@@ -45,6 +45,10 @@ impl Markings {
         self.layout.tokens(self.packed(marking))
     }
 
+    pub fn count(&self, marking: usize, place: usize) -> i64 {
+        self.layout.fields[place].get(self.packed(marking))
+    }
+
     /// The least and the most tokens of each place.
     pub fn bounds(&self) -> Vec<(i64, i64)> {
         let mut bounds = vec![(i64::MAX, 0); self.layout.fields.len()];

@@ -83,11 +83,30 @@ impl MarkingSet {
             self.len += 1;
             self.slots[free] = self.tag(probe.hash) | self.len as u32;
             self.markings.extend(marking.iter().copied());
-            if 3 * self.len > 2 * self.slots.len() {
+            if self.len > self.slots.len() / 2 + self.slots.len() / 8 {
                 self.rebuild(self.slots.len() * if self.len < 1 << 19 { 4 } else { 2 });
             }
             self.len as u32 - 1
         })
+    }
+
+    /// Appends the number of each marking to `numbers`.
+    pub fn insert_all(&mut self, markings: &[u64], numbers: &mut Vec<u32>) {
+        match self.words {
+            1 => self.insert_words(markings, numbers, 1),
+            words => self.insert_words(markings, numbers, words),
+        }
+    }
+
+    #[inline(always)]
+    fn insert_words(&mut self, markings: &[u64], numbers: &mut Vec<u32>, words: usize) {
+        for few in markings.chunks(64 * words) {
+            // Touching the slots first lets their cache misses overlap.
+            std::hint::black_box(few.chunks_exact(words).fold(0, |all, marking| all | self.probe(marking).first_slot));
+            for marking in few.chunks_exact(words) {
+                numbers.push(self.insert(marking));
+            }
+        }
     }
 
     /// The marking's number, or the free slot where it belongs.

@@ -85,8 +85,8 @@ impl<'a> Pass<'a> {
         counts: Option<&'a [bool]>,
         tape: Option<Tape>,
     ) -> Self {
-        let compiled = CompiledNet::new(net, graph.markings.layout.clone(), &graph.symmetry, tape.is_some());
-        let mut impulses = Vec::new();
+        let mut compiled = CompiledNet::new(net, graph.markings.layout.clone(), &graph.symmetry, tape.is_some());
+        let mut impulses: Vec<Vec<_>> = Vec::new();
         let mut of_immediates = false;
         for (index, reward) in (0..).zip(rewards) {
             for &(transition, factor) in &reward.impulses {
@@ -94,6 +94,12 @@ impl<'a> Pass<'a> {
                 impulses[transition].push((index, compiled.expression(factor)));
                 of_immediates |= net.transitions[transition].is_immediate();
             }
+        }
+        if !impulses.is_empty() && !compiled.timed.differ_in_priority {
+            let matters =
+                |id: usize| !impulses[id].is_empty() || (of_immediates && compiled.transitions[id].wakes_immediates);
+            let kept = compiled.timed.first_tests.iter().zip(&compiled.timed.ids).filter(|(_, id)| matters(**id));
+            (compiled.timed.first_tests, compiled.timed.ids) = kept.map(|(test, id)| (*test, *id)).unzip();
         }
         let rates = rewards.iter().map(|reward| compiled.expression(reward.rate)).collect();
         let stop_at = graph.stop_at.map(|condition| compiled.expression(condition));

@@ -65,29 +65,17 @@ impl Routes<'_> {
     /// A shortest way that passes no tangible marking, by the plain firing rule. `[None]` if it is too long to find.
     fn firings_between(&self, from: Vec<i64>, to: &[i64]) -> Vec<Option<TransitionId>> {
         let (mut evaluator, mut sorter) = (Evaluator::default(), Sorter::default());
-        let (mut competing, mut chances, mut changes) = (Vec::new(), Vec::new(), Vec::new());
+
         let mut reached: IndexMap<Vec<i64>, Option<(usize, TransitionId)>> = IndexMap::from([(from, None)]);
         let mut index = 0;
         while !reached.contains_key(to) && index < reached.len() && reached.len() * to.len() < MOST_SEARCHED_TOKENS {
             let tokens = reached.get_index(index).map(|(tokens, _)| tokens.clone()).unwrap_or_default();
-            let mut view = evaluator.at(self.net, &tokens);
-            if view.competing(&mut competing).is_err() {
-                competing.clear();
-            }
-            for id in competing.iter().map(|candidate| candidate.transition) {
-                if (index > 0 && !self.net.transitions[id].is_immediate())
-                    || view.case_chances(id, &mut chances).is_err()
-                {
-                    continue;
-                }
-                for case in (0..chances.len()).filter(|&case| chances[case] > 0.0) {
-                    if view.fire(id, case, &mut changes).is_ok() {
-                        let mut next = tokens.clone();
-                        changes.iter().for_each(|&(place, count)| next[place] = count);
-                        sorter.sort(self.symmetry, &mut next);
-                        reached.entry(next).or_insert(Some((index, id)));
-                    }
-                }
+            let firings = evaluator.at(self.net, &tokens).successors().unwrap_or_default();
+            for (id, mut next) in
+                firings.into_iter().filter(|firing| index == 0 || self.net.transitions[firing.0].is_immediate())
+            {
+                sorter.sort(self.symmetry, &mut next);
+                reached.entry(next).or_insert(Some((index, id)));
             }
             index += 1;
         }

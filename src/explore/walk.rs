@@ -11,7 +11,7 @@ use super::successors::{Moves, Successors};
 use super::symmetry::Symmetry;
 use super::tape::Tape;
 use super::trace::Routes;
-use super::worker::{Batch, Worker};
+use super::worker::{Batch, Rows, Worker};
 use crate::diagnostic::{Diagnostic, Monitor, Silent};
 use crate::markov::{Chain, SparseMatrix, ValuesBuilder};
 use crate::net::{ExprId, Net};
@@ -36,6 +36,8 @@ pub struct Explorer<'a> {
     tape: Option<Tape>,
     workers: Vec<Worker>,
     set: MarkingSet,
+    /// Of the markings that a batch did not know.
+    numbers: Vec<u32>,
     initial: Vec<(u32, f64)>,
     /// The rows of the markings expanded so far.
     offsets: Vec<u32>,
@@ -73,6 +75,7 @@ impl<'a> Explorer<'a> {
             workers: Vec::new(),
             set: MarkingSet::new(compiled.layout.words()),
             compiled,
+            numbers: Vec::new(),
             initial: Vec::new(),
             offsets: vec![0],
             columns: Vec::new(),
@@ -154,23 +157,39 @@ impl<'a> Explorer<'a> {
             [alone] => alone.expand(&batch, share_of(0)),
             team => team.par_iter_mut().enumerate().for_each(|(index, worker)| worker.expand(&batch, share_of(index))),
         }
-        for index in 0..threads {
-            let rows = &mut self.workers[index].rows;
-            rows.insert_unknown(&mut self.set, self.compiled.layout.words());
-            let base = self.columns.len() as u32;
-            self.offsets.extend(rows.ends.iter().map(|end| base + end));
-            self.columns.extend_from_slice(&rows.columns);
-            self.rates.append(rows.rates.values());
-            if rows.ends.len() < share_of(index).len() {
-                let halt = rows.halt.take();
-                // A worker that halted is of no more use, whether or not its rows were reached.
-                if self.workers.iter().any(|worker| worker.rows.halt.is_some()) {
-                    self.dismiss_workers();
-                }
-                return halt;
-            }
+        // Rows count up to the first share that was cut short.
+        let short = (0..threads).find(|&index| self.workers[index].rows.ends.len() < share_of(index).len());
+        self.commit(short.map_or(threads, |index| index + 1));
+        let halt = short.and_then(|index| self.workers[index].rows.halt.take());
+        // A worker that halted is of no more use, whether or not its rows were reached.
+        if self.workers.iter().any(|worker| worker.rows.halt.is_some()) {
+            self.dismiss_workers();
         }
-        None
+        halt
+    }
+
+    /// One thread numbers the new markings while another copies the rows.
+    fn commit(&mut self, shares: usize) {
+        let Self { workers, set, numbers, offsets, columns, rates, .. } = self;
+        let all_rows: Vec<&Rows> = workers[..shares].iter().map(|worker| &worker.rows).collect();
+        let mut first = columns.len();
+        let mut number = || all_rows.iter().for_each(|rows| set.insert_all(&rows.unknown_markings, numbers));
+        let mut copy = || {
+            for rows in &all_rows {
+                offsets.extend(rows.ends.iter().map(|end| columns.len() as u32 + end));
+                columns.extend_from_slice(&rows.columns);
+                rates.append(rows.rates.values());
+            }
+        };
+        let _ = if shares > 1 { rayon::join(number, copy) } else { (number(), copy()) };
+        let mut numbers = numbers.drain(..);
+        for rows in all_rows {
+            rows.unknown_entries
+                .iter()
+                .zip(&mut numbers)
+                .for_each(|(&entry, number)| columns[first + entry as usize] = number);
+            first += rows.columns.len();
+        }
     }
 
     fn hire_workers(&mut self, count: usize) {

@@ -116,13 +116,6 @@ impl Worker {
 }
 
 impl Rows {
-    /// Numbers the unknown targets, in the order in which a single thread would have met them.
-    pub fn insert_unknown(&mut self, set: &mut MarkingSet, words: usize) {
-        for (&entry, marking) in self.unknown_entries.iter().zip(self.unknown_markings.chunks_exact(words)) {
-            self.columns[entry as usize] = set.insert(marking);
-        }
-    }
-
     fn clear(&mut self) {
         self.ends.clear();
         self.columns.clear();

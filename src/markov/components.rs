@@ -79,6 +79,26 @@ impl Chain {
         search(&self.incoming.clone().into_transposed(), self.starts(), |state| !stops(state))
     }
 
+    /// Passes in the order of the states are much quicker than a search, and a few mostly do.
+    pub fn all_lead_to(&self, target: usize) -> bool {
+        const MOST_PASSES: usize = 20;
+        let (mut leads, mut followed) = (vec![false; self.size()], vec![false; self.size()]);
+        leads[target] = true;
+        for pass in 0..MOST_PASSES {
+            for state in (0..self.size()).map(|index| if pass % 2 == 0 { index } else { self.size() - 1 - index }) {
+                if leads[state] && !std::mem::replace(&mut followed[state], true) {
+                    self.incoming.columns[self.incoming.range(state)]
+                        .iter()
+                        .for_each(|&source| leads[source as usize] = true);
+                }
+            }
+            if !leads.contains(&false) {
+                return true;
+            }
+        }
+        search(&self.incoming, [target], |_| true).1.len() == self.size()
+    }
+
     /// Each rate as (entry, source, target).
     pub fn moves(&self) -> impl Iterator<Item = (usize, usize, usize)> {
         (0..self.size()).flat_map(move |target| {

@@ -10,6 +10,8 @@ pub mod transient;
 mod values;
 
 pub use chain::{Chain, ChainSlope, SlopedReward};
+pub use components::components;
+pub use elimination::Wide;
 pub use estimate::{Estimate, Method, Settings};
 pub use sparse::SparseMatrix;
 pub(crate) use values::with_values;

@@ -105,16 +105,24 @@ impl FromIterator<f64> for Values {
 pub struct ValuesBuilder {
     values: Values,
     code_of_bits: FxHashMap<u64, u16>,
+    /// The code last seen for each of a few hashes, which spares most lookups.
+    recent: Vec<(u64, u16)>,
 }
+
+const RECENT: usize = 256;
 
 impl Default for ValuesBuilder {
     fn default() -> Self {
-        Self { values: Values::Bytes { codes: Vec::new(), table: Vec::new() }, code_of_bits: FxHashMap::default() }
+        Self {
+            values: Values::Bytes { codes: Vec::new(), table: Vec::new() },
+            code_of_bits: FxHashMap::default(),
+            recent: vec![(f64::NAN.to_bits() + 1, 0); RECENT],
+        }
     }
 }
 
 impl ValuesBuilder {
-    #[inline]
+    #[inline(always)]
     pub fn push(&mut self, value: f64) {
         let code = self.code(value);
         match &mut self.values {
@@ -163,14 +171,17 @@ impl ValuesBuilder {
     }
 
     /// The code of `value`, which means nothing once the values are plain.
-    #[inline]
+    #[inline(always)]
     fn code(&mut self, value: f64) -> u16 {
-        match self.code_of_bits.get(&value.to_bits()) {
-            Some(&code) => code,
-            None => self.new_code(value),
+        let bits = value.to_bits();
+        let slot = ((bits ^ bits >> 32).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 48) as usize % RECENT;
+        if self.recent[slot].0 != bits {
+            self.recent[slot] = (bits, self.code_of_bits.get(&bits).copied().unwrap_or_else(|| self.new_code(value)));
         }
+        self.recent[slot].1
     }
 
+    #[inline(never)]
     fn new_code(&mut self, value: f64) -> u16 {
         match &mut self.values {
             Values::Plain(_) => return 0,

@@ -3,6 +3,24 @@
 use super::{CHANCE_TOLERANCE, Delay};
 
 impl Delay<f64> {
+    /// `None` for `phase_type`, whose mean takes a linear system.
+    pub fn mean(&self) -> Option<f64> {
+        Some(match *self {
+            Self::Exponential { rate } => 1.0 / rate,
+            Self::Det { time } => time,
+            Self::Uniform { low, high } => low.midpoint(high),
+            Self::Erlang { phases: shape, rate } | Self::Gamma { shape, rate } => shape / rate,
+            Self::Hypoexp { ref rates } => rates.iter().map(|rate| rate.recip()).sum(),
+            Self::Hyperexp { ref chances, ref rates } => {
+                chances.iter().zip(rates).map(|(chance, rate)| chance / rate).sum()
+            }
+            Self::Weibull { shape, scale } => scale * statrs::function::gamma::gamma(1.0 + 1.0 / shape),
+            Self::Lognormal { mu, sigma } => (mu + sigma * sigma / 2.0).exp(),
+            Self::Pareto { shape, minimum } => shape * minimum / (shape - 1.0).max(0.0),
+            Self::PhaseType { .. } => return None,
+        })
+    }
+
     /// The failure is a bare message about the arguments.
     pub fn validate(&self) -> Result<(), String> {
         if let Some(bad) = self.arguments().into_iter().find(|argument| !argument.is_finite()) {

@@ -1,7 +1,7 @@
 //! The firing rule. Engines may test constant arcs faster, and remember what these functions return, but decide
 //! nothing else for themselves.
 
-use super::{Arc, Delay, ExprId, PlaceId, Timing, Transition, TransitionId, View};
+use super::{Arc, Delay, ExprId, Exprs, PlaceId, Timing, Transition, TransitionId, View};
 use crate::diagnostic::Diagnostic;
 
 /// How far chances may be from summing to 1. They are then scaled so that they do.
@@ -26,6 +26,30 @@ impl Transition {
     #[inline]
     pub fn rank(&self) -> Rank {
         Rank { immediate: self.is_immediate(), priority: self.priority }
+    }
+
+    /// Its intensity, if that is constant and its constant arcs alone decide whether it is a candidate.
+    /// Anything that the rule might refuse is left to it.
+    pub fn constant_intensity(&self, exprs: &Exprs) -> Option<f64> {
+        let constant = |expr| exprs.constant(expr).map(|value| value.real());
+        let intensity = match self.timing {
+            Timing::Immediate => constant(self.weight)?,
+            Timing::Exponential { rate, servers } if constant(servers) == Some(1.0) => constant(rate)?,
+            _ => return None,
+        };
+        let arcs_decide = self.enabling_exprs().count() == 1 && constant(self.guard) == Some(1.0);
+        (arcs_decide && intensity.is_finite() && intensity > 0.0).then_some(intensity)
+    }
+
+    /// What a case adds to each place that it changes, sorted by place, if that is the same in every marking.
+    pub fn constant_change(&self, case: usize) -> Option<Vec<(PlaceId, i64)>> {
+        let mut changes = std::collections::BTreeMap::new();
+        for (arcs, sign) in [(&self.inputs, -1), (&self.cases[case].outputs, 1)] {
+            for arc in arcs {
+                *changes.entry(arc.place).or_insert(0) += sign * arc.varying.is_empty().then_some(arc.fixed)?;
+            }
+        }
+        self.sets.is_empty().then(|| changes.into_iter().filter(|change| change.1 != 0).collect())
     }
 }
 
@@ -108,6 +132,23 @@ impl View<'_> {
         Ok(())
     }
 
+    /// Each firing that may happen, with the marking after it. This is the plain rule, for small searches.
+    pub fn successors(&mut self) -> Result<Vec<(TransitionId, Vec<i64>)>, Diagnostic> {
+        let (mut competing, mut chances, mut changes, mut successors) =
+            (Vec::new(), Vec::new(), Vec::new(), Vec::new());
+        self.competing(&mut competing)?;
+        for Candidate { transition, .. } in competing {
+            self.case_chances(transition, &mut chances)?;
+            for case in (0..chances.len()).filter(|&case| chances[case] > 0.0) {
+                self.fire(transition, case, &mut changes)?;
+                let mut next = self.tokens.to_vec();
+                changes.iter().for_each(|&(place, count)| next[place] = count);
+                successors.push((transition, next));
+            }
+        }
+        Ok(successors)
+    }
+
     pub fn is_dead(&mut self) -> Result<bool, Diagnostic> {
         let transitions = &self.net.transitions;
         for immediate in [true, false] {
@@ -175,6 +216,17 @@ impl View<'_> {
                 .label(span, why)
         })?;
         Ok(read)
+    }
+
+    /// How fast a flow would move fluid if no level were at a bound.
+    pub fn flow_rate(&mut self, id: usize) -> Result<f64, Diagnostic> {
+        let flow = &self.net.flows[id];
+        let rate = if self.holds(flow.guard)? { self.real(flow.rate)? } else { 0.0 };
+        let fault = || {
+            Diagnostic::error(format!("the rate of `{}` is {rate}", flow.name))
+                .label(self.net.exprs.span(flow.rate), "this must be finite and at least 0")
+        };
+        if rate.is_finite() && rate >= 0.0 { Ok(rate) } else { Err(fault()) }
     }
 
     /// The weight with which its clock competes with others that end at the same time.

@@ -3,6 +3,7 @@
 mod delay;
 mod dependence;
 mod differentiate;
+mod editor;
 mod evaluate;
 mod expr;
 mod firing;
@@ -14,6 +15,7 @@ mod value;
 
 pub use delay::completion_rate;
 pub use differentiate::{Differentiator, Slopes};
+pub use editor::Editor;
 pub use evaluate::{Evaluator, View, with_stack};
 pub use expr::{Binary, ExprId, Exprs, Fold, Node, Unary};
 pub use firing::{CHANCE_TOLERANCE, Candidate, Rank};

@@ -89,10 +89,10 @@ impl Excerpts {
             let spans = diagnostic.labels.iter().map(|label| label.span).filter(|span| span.file == id);
             let covered = spans.map(|span| span.range()).reduce(|a, b| a.start.min(b.start)..a.end.max(b.end))?;
             let lines = whole_lines(&file.text, covered);
-            // The space gives a label at the very end something to point at.
-            let source = Source::from(printable(&file.text[lines.clone()]) + " ")
-                .with_display_line_offset(file.position(lines.start).line - 1);
-            Some(Excerpt { file: id, name: printable(&file.name), start: lines.start, source })
+            // Empty lines keep the numbering, and the space gives a label at the very end something to point at.
+            let skipped = file.position(lines.start).line - 1;
+            let source = Source::from("\n".repeat(skipped) + &printable(&file.text[lines.clone()]) + " ");
+            Some(Excerpt { file: id, name: printable(&file.name), start: lines.start - skipped, source })
         };
         Self(sources.files().filter_map(excerpt).collect())
     }

@@ -3,12 +3,14 @@
 mod diagnostics;
 mod numbers;
 mod solution;
+mod structure;
 mod summary;
 mod table;
 
 pub use diagnostics::{diagnostic_json, render_diagnostic};
 pub use numbers::{error_text, json_number, known_digits, plain_number};
 pub use solution::parameters_json;
+pub use structure::{PerformanceBounds, Structure};
 pub use summary::States;
 pub use table::{Table, write_csv};
 

@@ -19,12 +19,22 @@ fn expect(done: &Run, command: &str, wanted: &str) {
         let (head, words) = failure.split_once(" saying ").unwrap_or((failure, ""));
         done.fails(head[..1].parse().unwrap(), &words.split_whitespace().collect::<Vec<_>>());
         if let Some((_, line)) = head.split_once(" at line ") {
-            assert!(done.json()["diagnostics"].as_array().unwrap().iter().any(|error| error["line"] == line.parse::<u64>().unwrap()), "{}", done.out);
+            assert!(
+                done.json()["diagnostics"]
+                    .as_array()
+                    .unwrap()
+                    .iter()
+                    .any(|error| error["line"] == line.parse::<u64>().unwrap()),
+                "{}",
+                done.out
+            );
         }
         return;
     }
     let (name, value) = wanted.split_once(" = ").unwrap();
-    let (value, within) = value.split_once(" within ").map_or((value, None), |(value, within)| (value, Some(within.parse::<f64>().unwrap())));
+    let (value, within) = value
+        .split_once(" within ")
+        .map_or((value, None), |(value, within)| (value, Some(within.parse::<f64>().unwrap())));
     let expected: f64 = value.parse().unwrap();
     if name == "tangible" {
         return assert_eq!(number(&done.json()["states"]["tangible"]), expected);
@@ -35,7 +45,10 @@ fn expect(done: &Run, command: &str, wanted: &str) {
         Some(within) => within * expected.abs(),
         None => (error + 1e-11 * expected.abs()).min(1e-8 * expected.abs()),
     };
-    assert!(value == expected || (value - expected).abs() <= allowed, "{name} = {value:e} ± {error:e}, not {expected:e}");
+    assert!(
+        value == expected || (value - expected).abs() <= allowed,
+        "{name} = {value:e} ± {error:e}, not {expected:e}"
+    );
 }
 
 #[test]

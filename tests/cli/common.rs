@@ -63,7 +63,10 @@ impl Run {
     pub fn gives(&self, name: &str, expected: f64) -> &Self {
         let (value, error) = (self.value(name), number(&self.measure(name)["error"]));
         let allowed = (error + 1e-12 * expected.abs()).min(1e-8 * expected.abs());
-        assert!(value == expected || (value - expected).abs() <= allowed, "{name} = {value:e} ± {error:e}, not {expected:e}");
+        assert!(
+            value == expected || (value - expected).abs() <= allowed,
+            "{name} = {value:e} ± {error:e}, not {expected:e}"
+        );
         self
     }
 
@@ -91,8 +94,12 @@ pub fn solve(model: &str) -> Run {
 /// The name and text of each file with this ending in a folder of the project.
 pub fn files(folder: &str, ending: &str) -> Vec<(String, String)> {
     let entries = std::fs::read_dir(Path::new(env!("CARGO_MANIFEST_DIR")).join(folder)).unwrap();
-    let mut paths: Vec<PathBuf> = entries.map(|entry| entry.unwrap().path()).filter(|path| path.to_string_lossy().ends_with(ending)).collect();
+    let mut paths: Vec<PathBuf> =
+        entries.map(|entry| entry.unwrap().path()).filter(|path| path.to_string_lossy().ends_with(ending)).collect();
     paths.sort();
     assert!(!paths.is_empty());
-    paths.iter().map(|path| (path.file_stem().unwrap().to_string_lossy().into(), std::fs::read_to_string(path).unwrap())).collect()
+    paths
+        .iter()
+        .map(|path| (path.file_stem().unwrap().to_string_lossy().into(), std::fs::read_to_string(path).unwrap()))
+        .collect()
 }

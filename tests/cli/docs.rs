@@ -9,7 +9,8 @@ fn every_model_in_the_manual_runs_without_a_message() {
     for (page, text) in files("docs", ".md").into_iter().chain(files(".", "README.md")) {
         for block in text.split("```srn").skip(1) {
             let (command, model) = block.split("```").next().unwrap().split_once('\n').unwrap();
-            let done = Folder::with(model).run(&format!("{} model.srn", if command.is_empty() { "solve" } else { command }));
+            let done =
+                Folder::with(model).run(&format!("{} model.srn", if command.is_empty() { "solve" } else { command }));
             assert_eq!((done.status, done.err.as_str()), (0, ""), "{page}:\n{model}");
             count += 1;
         }

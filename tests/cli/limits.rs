@@ -25,12 +25,14 @@ fn brackets_nest_up_to_the_limit() {
 fn definitions_that_each_use_the_last_twice_take_linear_time() {
     let lets = repeated(10_000, |i| format!("let x{i} = (x{0} + x{0}) / 2;", i - 1));
     let calls = repeated(200, |i| format!("fn f{i}(x: real) = (f{0}(x) + f{0}(x)) / 2;", i - 1));
-    solve(&format!("measure m = steady(f200(x10000)); place a = 3; let x0 = #a; fn f0(x: real) = x; {lets} {calls}")).gives("m", 3.0);
+    solve(&format!("measure m = steady(f200(x10000)); place a = 3; let x0 = #a; fn f0(x: real) = x; {lets} {calls}"))
+        .gives("m", 3.0);
 }
 
 #[test]
 fn a_ring_of_many_places_solves() {
-    let ring = "place p[i in 1..1500] = if i == 1 then 1 else 0; timed t[i in 1..1500]: p[i] -> p[i % 1500 + 1], rate 1;";
+    let ring =
+        "place p[i in 1..1500] = if i == 1 then 1 else 0; timed t[i in 1..1500]: p[i] -> p[i % 1500 + 1], rate 1;";
     solve(&format!("{ring} measure m = steady(#p[7]);")).gives("m", 1.0 / 1500.0);
 }
 

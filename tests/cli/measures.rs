@@ -7,8 +7,13 @@ const MACHINE: &str = "param lambda = 0.5; param mu = 2.0; param horizon = 3.0; 
 
 #[test]
 fn one_minus_a_probability_near_one_keeps_its_digits() {
-    let model = format!("{MACHINE} measure a = 1 - steady(#up); measure b = 1 - average(#up, 1); measure c = 1 - reach(#down == 1, 1e22);");
-    run("solve -p lambda=1e-20", &model).gives("a", 5e-21).gives("b", 5e-21 * (1.0 + (-2.0_f64).exp_m1() / 2.0)).gives("c", (-100.0_f64).exp());
+    let model = format!(
+        "{MACHINE} measure a = 1 - steady(#up); measure b = 1 - average(#up, 1); measure c = 1 - reach(#down == 1, 1e22);"
+    );
+    run("solve -p lambda=1e-20", &model)
+        .gives("a", 5e-21)
+        .gives("b", 5e-21 * (1.0 + (-2.0_f64).exp_m1() / 2.0))
+        .gives("c", (-100.0_f64).exp());
 }
 
 #[test]
@@ -47,25 +52,35 @@ fn derivatives_pass_through_closed_classes_and_rare_events() {
     let split = "param w = 3.0; place s = 1, x, y, z; immediate a: s -> x; immediate b: s -> y, weight w;
         timed yz: y -> z, rate w; timed zy: z -> y, rate 1; measure m = derivative(steady(#z), w); measure r = derivative(reach(#x == 1), w);";
     solve(split).gives("m", 2.0 * 0.75 / 16.0).gives("r", -1.0 / 16.0);
-    let rare = format!("{MACHINE} measure m = derivative(steady(#up), mu); measure t = derivative(transient(#down, 1e15), lambda);");
+    let rare = format!(
+        "{MACHINE} measure m = derivative(steady(#up), mu); measure t = derivative(transient(#down, 1e15), lambda);"
+    );
     run("solve -p lambda=1e-20", &rare).gives("m", 2.5e-21).gives("t", 0.5);
 }
 
 #[test]
 fn a_derivative_at_a_switch_is_refused() {
-    run("solve -p lambda=0", &format!("{MACHINE} measure m = derivative(steady(#up), lambda);")).fails(3, &["switches `fail` on"]);
+    run("solve -p lambda=0", &format!("{MACHINE} measure m = derivative(steady(#up), lambda);"))
+        .fails(3, &["switches `fail` on"]);
 }
 
 #[test]
 fn sensitivity_ranks_by_elasticity() {
     let report = run("solve --sensitivity", &format!("{MACHINE} measure m = throughput(fail);")).json();
-    let rows: Vec<_> = report["sensitivity"].as_array().unwrap().iter().map(|row| (row["parameter"].as_str().unwrap(), (number(&row["elasticity"]) * 1e9).round() / 1e9)).collect();
+    let rows: Vec<_> = report["sensitivity"]
+        .as_array()
+        .unwrap()
+        .iter()
+        .map(|row| (row["parameter"].as_str().unwrap(), (number(&row["elasticity"]) * 1e9).round() / 1e9))
+        .collect();
     assert_eq!(rows, [("lambda", 0.8), ("mu", 0.2), ("horizon", 0.0)]);
 }
 
 #[test]
 fn certified_bounds_hold_the_truth_tightly() {
-    let model = format!("{MACHINE} measure a = steady(#up); measure b = 2 * time_to(#down == 1); measure c = reach(#down == 1, 2);");
+    let model = format!(
+        "{MACHINE} measure a = steady(#up); measure b = 2 * time_to(#down == 1); measure c = reach(#down == 1, 2);"
+    );
     for line in ["solve --certify", "solve --certify --method gauss-seidel"] {
         let done = run(line, &model);
         for (name, truth) in [("a", 0.8), ("b", 4.0), ("c", 1.0 - (-1.0_f64).exp())] {
@@ -80,7 +95,8 @@ fn certified_bounds_hold_the_truth_tightly() {
 #[test]
 fn results_repeat_exactly_and_agree_across_threads() {
     let folder = Folder::with(include_str!("../../examples/kanban.srn"));
-    let runs = [2, 2, 1].map(|threads| folder.run(&format!("solve model.srn -p n=3 --format json --threads {threads}")));
+    let runs =
+        [2, 2, 1].map(|threads| folder.run(&format!("solve model.srn -p n=3 --format json --threads {threads}")));
     assert_eq!(runs[0].out, runs[1].out);
     let error: f64 = runs[1..].iter().map(|run| number(&run.measure("output")["error"])).sum();
     assert!((runs[1].value("output") - runs[2].value("output")).abs() <= error);
@@ -108,7 +124,8 @@ fn only_members_that_are_alike_are_lumped() {
 
 #[test]
 fn fixpoints_settle_when_coupled_swinging_or_creeping() {
-    solve("fixpoint x = 10 - 4 * x + y, start 0; fixpoint y = 0.999 * y + 0.005, start 1; measure m = x;").gives("m", 3.0);
+    solve("fixpoint x = 10 - 4 * x + y, start 0; fixpoint y = 0.999 * y + 0.005, start 1; measure m = x;")
+        .gives("m", 3.0);
     // x = p / (1 + x), so x = 1 and x' = 1 / 3 at p = 2.
     let model = "param p = 2.0; place a = 1, b; timed t: a -> b, rate x; timed u: b -> a, rate 1;
         fixpoint x = p * steady(#a), start 5; measure m = x; measure d = derivative(m, p);";

@@ -8,7 +8,8 @@ const QUEUE: &str = "param k = 2; param rate = 1.0; place queue;
 #[test]
 fn tables_are_tidy() {
     let folder = Folder::with(QUEUE);
-    let lines = ["solve", "solve --distribution", "solve --sensitivity --measure #queue", "states", "states --format csv"];
+    let lines =
+        ["solve", "solve --distribution", "solve --sensitivity --measure #queue", "states", "states --format csv"];
     let shown = lines.map(|line| format!("$ srn {line}\n{}\n", folder.run(&format!("{line} model.srn")).out));
     insta::assert_snapshot!(shown.concat());
 }

@@ -24,9 +24,17 @@ type Matrix = Vec<Vec<f64>>;
 
 fn moves() -> impl Strategy<Value = Vec<Move>> {
     let (place, rarely) = (|| 0..PLACES, || prop::bool::weighted(0.25));
-    let parts = (place(), place(), rarely(), 1..9_u8, any::<bool>(), rarely(), rarely(), prop::option::weighted(0.3, place()));
+    let parts =
+        (place(), place(), rarely(), 1..9_u8, any::<bool>(), rarely(), rarely(), prop::option::weighted(0.3, place()));
     let one = parts.prop_map(|(from, to, two, rate, per_token, immediate, urgent, inhibitor)| Move {
-        from, to, count: 1 + u8::from(two), rate: f64::from(rate) / 2.0, per_token, immediate, priority: u8::from(urgent), inhibitor,
+        from,
+        to,
+        count: 1 + u8::from(two),
+        rate: f64::from(rate) / 2.0,
+        per_token,
+        immediate,
+        priority: u8::from(urgent),
+        inhibitor,
     });
     prop::collection::vec(one, 3..9)
 }
@@ -36,14 +44,21 @@ fn text(moves: &[Move]) -> String {
         let (kind, clause) = if *immediate { ("immediate", "weight") } else { ("timed", "rate") };
         let factor = if *per_token { format!(" * #p{from}") } else { String::new() };
         let inhibit = inhibitor.map_or(String::new(), |place| format!(", inhibit 2 * p{place}"));
-        format!("{kind} t{index}: {count} * p{from} -> {count} * p{to}, {clause} {rate:?}{factor}, priority {priority}{inhibit};\n")
+        format!(
+            "{kind} t{index}: {count} * p{from} -> {count} * p{to}, {clause} {rate:?}{factor}, priority {priority}{inhibit};\n"
+        )
     };
     format!("place p0 = 3, p1, p2;\n{}", moves.iter().enumerate().map(line).collect::<String>())
 }
 
 /// The moves that may fire, each with its rate and where it leads.
 fn firings(moves: &[Move], marking: Marking) -> Vec<(usize, f64, Marking)> {
-    let enabled = || moves.iter().enumerate().filter(|(_, m)| marking[m.from] >= m.count && m.inhibitor.is_none_or(|place| marking[place] < 2));
+    let enabled = || {
+        moves
+            .iter()
+            .enumerate()
+            .filter(|(_, m)| marking[m.from] >= m.count && m.inhibitor.is_none_or(|place| marking[place] < 2))
+    };
     let highest = enabled().map(|(_, m)| (m.immediate, m.priority)).max();
     let fire = |(index, m): (usize, &Move)| {
         let mut next = marking;
@@ -55,7 +70,9 @@ fn firings(moves: &[Move], marking: Marking) -> Vec<(usize, f64, Marking)> {
 }
 
 fn product(a: &Matrix, b: &Matrix) -> Matrix {
-    a.iter().map(|row| (0..b[0].len()).map(|column| row.iter().zip(b).map(|(x, other)| x * other[column]).sum()).collect()).collect()
+    a.iter()
+        .map(|row| (0..b[0].len()).map(|column| row.iter().zip(b).map(|(x, other)| x * other[column]).sum()).collect())
+        .collect()
 }
 
 /// For a matrix whose first `states` columns sum to 1 in each of as many rows.
@@ -75,7 +92,9 @@ fn reference(moves: &[Move]) -> Option<[f64; 3]> {
     let mut markings = vec![[3, 0, 0]];
     for index in 0.. {
         let Some(&marking) = markings.get(index) else { break };
-        firings(moves, marking).iter().for_each(|firing| markings.extend(Some(firing.2).filter(|next| !markings.contains(next))));
+        firings(moves, marking)
+            .iter()
+            .for_each(|firing| markings.extend(Some(firing.2).filter(|next| !markings.contains(next))));
     }
     // One more column counts the firings.
     let size = markings.len();
@@ -100,7 +119,8 @@ fn reference(moves: &[Move]) -> Option<[f64; 3]> {
         return None;
     }
     let by_then = squared(product(&step, &settle), size, 40);
-    let [soon, late] = [by_then.clone(), squared(by_then, size, 30)].map(|matrix| product(&settle, &matrix).swap_remove(0));
+    let [soon, late] =
+        [by_then.clone(), squared(by_then, size, 30)].map(|matrix| product(&settle, &matrix).swap_remove(0));
     let mean = |row: &[f64]| markings.iter().zip(row).map(|(marking, chance)| f64::from(marking[1]) * chance).sum();
     Some([mean(&late), mean(&soon), soon[size]])
 }

@@ -12,7 +12,7 @@ pub use plan::{Plan, bandwidth};
 use super::SparseMatrix;
 use crate::diagnostic::Monitor;
 use faer::Mat;
-use wide::Wide;
+pub use wide::Wide;
 
 pub struct Factors<'a> {
     plan: &'a Plan,
@@ -124,6 +124,15 @@ impl Factors<'_> {
 
     /// Turns the chances of starting in each state into the expected time spent in each before the last is reached.
     pub fn solve(&self, vector: &mut [f64]) {
+        // Compiles the loops again for the widest vector instructions that the processor has.
+        pulp::Arch::new().dispatch(
+            #[inline(always)]
+            || self.substitute(vector),
+        );
+    }
+
+    #[inline(always)]
+    fn substitute(&self, vector: &mut [f64]) {
         let plan = self.plan;
         let mut permuted: Vec<f64> = plan.order.iter().map(|&state| vector[state as usize]).collect();
         let mut onward = &self.onward[..];
@@ -141,16 +150,18 @@ impl Factors<'_> {
             states.iter().zip(&local).for_each(|(&state, &mass)| permuted[state as usize] = mass);
         }
         permuted[plan.order.len() - 1] = 0.0;
-        self.backwards(|state, later, pivot, rates| {
-            let mut sums = [permuted[state], 0.0, 0.0, 0.0];
-            for (sources, rates) in later.chunks(4).zip(rates.chunks(4)) {
-                sums.iter_mut()
-                    .zip(sources)
-                    .zip(rates)
-                    .for_each(|((sum, &from), rate)| *sum += permuted[from as usize] * rate);
+        let mut into = &self.into[..];
+        for index in (0..plan.fronts.len()).rev() {
+            let states = plan.states(index);
+            local.clear();
+            local.extend(states.iter().map(|&state| permuted[state as usize]));
+            for pivot in (0..plan.eliminated(index)).rev() {
+                let (rest, column) = into.split_at(into.len() - (states.len() - pivot));
+                local[pivot] = (local[pivot] + dot(&local[pivot + 1..], &column[1..])) / column[0];
+                permuted[states[pivot] as usize] = local[pivot];
+                into = rest;
             }
-            permuted[state] = sums.iter().sum::<f64>() / pivot;
-        });
+        }
         plan.order.iter().zip(permuted).for_each(|(&state, time)| vector[state as usize] = time);
     }
 
@@ -166,4 +177,15 @@ impl Factors<'_> {
             }
         }
     }
+}
+
+/// In eight lanes, so that it can use vector instructions and still give the same bits on every processor.
+#[inline(always)]
+fn dot(a: &[f64], b: &[f64]) -> f64 {
+    let ((a_lanes, a_rest), (b_lanes, b_rest)) = (a.as_chunks::<8>(), b.as_chunks::<8>());
+    let mut sums = [0.0; 8];
+    for (a, b) in a_lanes.iter().zip(b_lanes) {
+        (0..8).for_each(|lane| sums[lane] += a[lane] * b[lane]);
+    }
+    sums.iter().sum::<f64>() + a_rest.iter().zip(b_rest).map(|(a, b)| a * b).sum::<f64>()
 }

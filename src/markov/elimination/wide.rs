@@ -21,6 +21,31 @@ impl Wide {
         Self { fraction: numerator.fraction / denominator.fraction, scale: scale + numerator.scale - denominator.scale }
     }
 
+    pub fn times(self, other: Self) -> Self {
+        Self::quotient(self.fraction * other.fraction, 1.0, self.scale + other.scale)
+    }
+
+    pub fn plus(self, other: Self) -> Self {
+        let scale = self.scale.max(other.scale);
+        Self::quotient(self.in_scale(scale) + other.in_scale(scale), 1.0, scale)
+    }
+
+    pub fn dot<'a>(pairs: impl Iterator<Item = (&'a Self, &'a Self)> + Clone) -> Self {
+        let products = pairs.map(|(a, b)| Self { fraction: a.fraction * b.fraction, scale: a.scale + b.scale });
+        let scale = products.clone().map(Self::scale).max().unwrap_or(0);
+        Self::quotient(products.map(|product| product.in_scale(scale)).sum(), 1.0, scale)
+    }
+
+    /// Each as a part of their sum. One that is not 0 stays above it.
+    pub fn shares(weights: &[Self]) -> Vec<f64> {
+        let scale = weights.iter().map(|weight| weight.scale).max().unwrap_or(0);
+        let total = crate::markov::sum(weights.iter().map(|weight| weight.in_scale(scale)));
+        weights
+            .iter()
+            .map(|weight| if weight.fraction == 0.0 { 0.0 } else { (weight.in_scale(scale) / total).max(1e-300) })
+            .collect()
+    }
+
     #[inline]
     pub fn scale(self) -> i64 {
         self.scale

@@ -7,12 +7,13 @@
 
 use super::sweep::FLOOR;
 use crate::markov::{Chain, with_values};
+use rayon::prelude::*;
 
 #[derive(Clone, Copy, Default)]
 struct Basin {
     inflow: f64,
     outflow: f64,
-    share: f32,
+    share: f64,
     strongest_source: u32,
     strongest: f64,
 }
@@ -23,11 +24,20 @@ const MARGIN: f64 = 4.0;
 /// The imbalances weighted by the states' `shares`: their sum or, with `largest`, the greatest.
 pub fn hidden_error(chain: &Chain, vector: &[f64], shares: &[f32], largest: bool) -> f64 {
     let matrix = &chain.incoming;
-    let strongest_source = |state: usize| {
-        let flows = matrix.row(state).map(|(source, rate)| (vector[source] * rate, source as u32));
-        flows.fold((0.0, state as u32), |best, flow| if flow.0 > best.0 { flow } else { best }).1
-    };
-    let (mut labels, mut count) = joined((0..chain.size()).map(strongest_source).collect());
+    let pointers = with_values!(&matrix.values, |codes, decode| {
+        // Positive doubles are ordered as their bits are, so the largest is found without a branch.
+        let key = |(&source, &code): (&u32, _)| {
+            (vector[source as usize] * decode(code)).to_bits() & !u64::from(u32::MAX) | u64::from(source)
+        };
+        let strongest =
+            |state: usize| matrix.columns[matrix.range(state)].iter().zip(&codes[matrix.range(state)]).map(key).max();
+        (0..chain.size())
+            .into_par_iter()
+            .with_min_len(1 << 12)
+            .map(|state| strongest(state).unwrap_or(state as u64) as u32)
+            .collect()
+    });
+    let (mut labels, mut count) = joined(pointers);
     let mut worst: f64 = 0.0;
     while count > 1 {
         let mut basins = vec![Basin::default(); count];
@@ -45,11 +55,14 @@ pub fn hidden_error(chain: &Chain, vector: &[f64], shares: &[f32], largest: bool
                         }
                     }
                 }
-                basin.share = if largest { basin.share.max(shares[state]) } else { basin.share + shares[state] };
+                let share = f64::from(shares[state]).max(vector[state]);
+                basin.share = if largest { basin.share.max(share) } else { basin.share + share };
                 basins[label as usize] = basin;
             }
         });
-        let errors = basins.iter().map(Basin::error);
+        // Only ratios matter, so the weightiest basin is right by definition.
+        let main = (0..count).max_by(|&a, &b| basins[a].share.total_cmp(&basins[b].share));
+        let errors = basins.iter().enumerate().filter(|entry| Some(entry.0) != main).map(|entry| entry.1.error());
         worst = worst.max(if largest { errors.fold(0.0, f64::max) } else { errors.sum() });
         let (merged, fewer) = joined(basins.iter().map(|basin| basin.strongest_source).collect());
         labels.iter_mut().for_each(|label| *label = merged[*label as usize]);
@@ -61,12 +74,9 @@ pub fn hidden_error(chain: &Chain, vector: &[f64], shares: &[f32], largest: bool
 impl Basin {
     fn error(&self) -> f64 {
         // A border at the floor of the probabilities carries no true flow.
-        let imbalance = if self.outflow < 1e15 * FLOOR {
-            1.0
-        } else {
-            (self.inflow - self.outflow).abs() / self.inflow.min(self.outflow)
-        };
-        if self.share == 0.0 { 0.0 } else { f64::from(self.share) * imbalance }
+        let imbalance =
+            if self.outflow < 1e15 * FLOOR { 1.0 } else { (self.inflow - self.outflow).abs() / self.outflow };
+        self.share * imbalance
     }
 }
 

@@ -5,7 +5,7 @@ use super::restart::Restart;
 use super::stationary::{self, Interest};
 use super::{Distribution, Slopes};
 use crate::diagnostic::counted;
-use crate::markov::components::{NONE, components, search};
+use crate::markov::components::{NONE, components};
 use crate::markov::{Chain, ChainSlope, Estimate, Settings, SlopedReward, SparseMatrix, Values};
 
 pub struct Classes<'a> {
@@ -20,7 +20,7 @@ pub struct Classes<'a> {
 impl<'a> Classes<'a> {
     pub fn of(chain: &'a Chain) -> Self {
         // All states can be reached from the start, so it is enough that all lead back to it.
-        if chain.initial.len() == 1 && search(&chain.incoming, chain.starts(), |_| true).1.len() == chain.size() {
+        if chain.initial.len() == 1 && chain.all_lead_to(chain.initial[0].0 as usize) {
             return Self { chain, closed: Vec::new(), is_recurrent: Vec::new(), places: Vec::new() };
         }
         let component = components(&chain.incoming);

@@ -32,7 +32,7 @@ pub struct Outcome {
 }
 
 /// Work on vectors is cut into pieces of this length, whose sums are added in order whatever thread made them.
-const PIECE: usize = 1 << 14;
+const PIECE: usize = 1 << 12;
 const PLAIN_ROUND: usize = 5;
 /// A change this small is rounding.
 const NOISE: f64 = 16.0 * f64::EPSILON;
@@ -42,14 +42,14 @@ pub fn iterate(goal: &Goal, vector: &mut [f64], step: &mut dyn FnMut(&mut [f64])
     let window = goal.window.min(goal.settings.memory.saturating_sub(24 * size) / (4 * size));
     let round_length = if window > 1 { window } else { PLAIN_ROUND };
     let mut round =
-        Round { changes: vec![vec![0.0; size]; window.max(1)], previous: vec![0.0; size], shares: vec![0.0; size] };
+        Round { changes: vec![vec![0.0; size]; window.max(1)], previous: Vec::new(), shares: vec![0.0; size] };
     let floor = 1e3 * FLOOR * size as f64;
     let rounding = 4.0 * NOISE + 20.0 * goal.chain.rate_error;
     let mut distances: Vec<f64> = Vec::new();
     loop {
         round.run(vector, round_length, step);
         let tolerance = (round.weigh(vector, goal.interest) * goal.settings.precision).max(2.0 * rounding);
-        let distance = round.finish(vector, matches!(goal.interest, Interest::Everything));
+        let (distance, growth) = round.finish(vector, matches!(goal.interest, Interest::Everything));
         distances.push(if distance.is_nan() { f64::INFINITY } else { distance });
         let steps = distances.len() * round_length;
         goal.settings.monitor.progress(
@@ -60,11 +60,14 @@ pub fn iterate(goal: &Goal, vector: &mut [f64], step: &mut dyn FnMut(&mut [f64])
 
         let rate = contraction(&distances);
         let error = rounding + if distance <= NOISE { NOISE } else { 2.0 * distance * (rate / (1.0 - rate)).max(0.25) };
+        // A basin that is still filling may hold next to nothing now, and most of the probability in the end.
+        let filling = growth > 0.1 / distances.len() as f64;
         let needed = steps as f64 + round_length as f64 * (tolerance / error).ln() / rate.ln();
         let patient = (steps as f64) < goal.most_steps / 6.0 || (needed <= goal.most_steps && rate < 1.0);
-        if error > tolerance && patient {
+        if (error > tolerance && patient) || (error <= tolerance && filling && (steps as f64) < goal.most_steps) {
             continue;
         }
+        round.previous = Vec::new();
         // Small steps prove nothing where a mode is too slow to show in them.
         let hidden = if error < 0.1 {
             basins::hidden_error(goal.chain, vector, &round.shares, matches!(goal.interest, Interest::Everything))
@@ -72,14 +75,15 @@ pub fn iterate(goal: &Goal, vector: &mut [f64], step: &mut dyn FnMut(&mut [f64])
             0.0
         };
         let failure = match () {
-            () if error > tolerance => Some("it converges too slowly"),
+            () if error > tolerance || filling => Some("it converges too slowly"),
             () if hidden <= tolerance => None,
             () if distance > NOISE && hidden < 300.0 * error && (steps as f64) < goal.most_steps => continue,
             () => Some("parts of the chain that are only weakly joined are out of balance"),
         };
         let error = error.max(hidden);
         // Far from the solution, neither measure of the error means anything.
-        let trusted = error < 0.1 && (failure.is_none() || hidden <= error.min(1e-4) && error < 1e-4);
+        let trusted = error < 0.1 && !filling && (failure.is_none() || hidden <= error.min(1e-4) && error < 1e-4);
+        normalise(vector);
         return Outcome { error: if trusted { error } else { f64::INFINITY }, floor, steps, failure };
     }
 }
@@ -105,7 +109,8 @@ struct Round {
 impl Round {
     fn run(&mut self, vector: &mut [f64], length: usize, step: &mut dyn FnMut(&mut [f64])) {
         let steps_per_change = length / self.changes.len();
-        self.previous.copy_from_slice(vector);
+        self.previous.clear();
+        self.previous.extend_from_slice(vector);
         for changes in &mut self.changes {
             (0..steps_per_change).for_each(|_| step(vector));
             changes
@@ -150,8 +155,9 @@ impl Round {
         least
     }
 
-    /// Extrapolates. Gives how far the round has moved the vector, as a weighted sum or as the largest move.
-    fn finish(&self, vector: &mut [f64], largest: bool) -> f64 {
+    /// Extrapolates. Gives how far the round has moved the vector, as a weighted sum or as the largest move, and the
+    /// most that any state has grown.
+    fn finish(&self, vector: &mut [f64], largest: bool) -> (f64, f64) {
         let factors = self.extrapolation();
         let combine = |a: f64, b: f64| if largest { a.max(b) } else { a + b };
         let piece = |(index, vector): (usize, &mut [f64])| {
@@ -163,7 +169,7 @@ impl Round {
                     *moved += f64::from(change);
                 }
             }
-            let mut distance = 0.0;
+            let (mut distance, mut growth) = (0.0, 0.0_f64);
             for (((probability, jump), moved), &share) in
                 vector.iter_mut().zip(jumps).zip(moves).zip(&self.shares[range])
             {
@@ -171,22 +177,26 @@ impl Round {
                 let jump = if moved.abs() < 1.0 { jump.clamp(-1.0, 1.0) } else { 0.0 };
                 *probability = (*probability * (2.0 + jump) / (2.0 - jump)).max(FLOOR);
                 distance = combine(distance, f64::from(share) * (moved + jump).abs().max(moved.abs()));
+                growth = growth.max(if *probability > 1e20 * FLOOR { moved } else { 0.0 });
             }
-            distance
+            (distance, growth)
         };
-        let distance =
-            vector.par_chunks_mut(PIECE).enumerate().map(piece).collect::<Vec<f64>>().into_iter().fold(0.0, combine);
-        normalise(vector);
-        distance
+        let pieces: Vec<(f64, f64)> = vector.par_chunks_mut(PIECE).enumerate().map(piece).collect();
+        pieces.into_iter().fold((0.0, 0.0), |all, piece| (combine(all.0, piece.0), all.1.max(piece.1)))
     }
 
     /// The multiple of each change to add to the last iterate.
     fn extrapolation(&self) -> Vec<f64> {
         let count = self.changes.len();
         let piece = |(index, shares): (usize, &[f32])| {
-            let changes = Mat::from_fn(shares.len(), count, |state, step| {
-                f64::from(self.changes[step][index * PIECE + state]) * f64::from(shares[state].sqrt())
-            });
+            let mut changes = Mat::zeros(shares.len(), count);
+            for (step, own) in self.changes.iter().enumerate() {
+                let weighted = own[index * PIECE..]
+                    .iter()
+                    .zip(shares)
+                    .map(|(change, share)| f64::from(*change) * f64::from(share.sqrt()));
+                changes.col_as_slice_mut(step).iter_mut().zip(weighted).for_each(|(entry, weighted)| *entry = weighted);
+            }
             let mut products = Mat::zeros(count, count);
             faer::linalg::matmul::matmul(
                 &mut products,
@@ -216,6 +226,12 @@ fn change(old: f64, new: f64) -> f32 {
 }
 
 pub fn normalise(vector: &mut [f64]) {
-    let scale = 1.0 / sum(vector.iter().copied());
-    vector.iter_mut().for_each(|probability| *probability = (*probability * scale).max(FLOOR));
+    let scale = 1.0
+        / sum(vector
+            .par_chunks(PIECE)
+            .map(|piece| sum(piece.chunks(8).map(|few| few.iter().sum::<f64>())))
+            .collect::<Vec<f64>>());
+    vector
+        .par_chunks_mut(PIECE)
+        .for_each(|piece| piece.iter_mut().for_each(|probability| *probability = (*probability * scale).max(FLOOR)));
 }

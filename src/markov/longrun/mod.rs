@@ -11,6 +11,7 @@ mod iterate;
 mod multilevel;
 mod ratio;
 mod restart;
+mod start;
 mod stationary;
 mod sweep;
 

@@ -36,7 +36,7 @@ const STRONG: f64 = 0.25;
 
 impl<'a> Multilevel<'a> {
     pub fn new(chain: &'a Chain) -> Self {
-        Self { chain, sweeper: Sweeper::new(chain, false), coarser: None, cycles: 0, chosen_for: Vec::new() }
+        Self { chain, sweeper: Sweeper::new(chain, 1.0), coarser: None, cycles: 0, chosen_for: Vec::new() }
     }
 
     pub fn cycle(&mut self, vector: &mut [f64]) {

@@ -26,8 +26,19 @@ pub enum Interest<'a> {
     Rewards(&'a [&'a Values], Per),
 }
 
+struct Sweeps {
+    name: &'static str,
+    relaxation: f64,
+    /// The steps that are extrapolated together.
+    window: usize,
+}
+
+const PLAIN: Sweeps = Sweeps { name: "gauss-seidel", relaxation: 1.0, window: 0 };
+const OVER_RELAXED: Sweeps = Sweeps { name: "sor", relaxation: 1.2, window: 0 };
+const EXTRAPOLATED: Sweeps = Sweeps { name: "krylov", relaxation: 1.2, window: 4 };
+
 /// Iteration is given up once it is seen to need more than so many sweeps, or cycles, while another method is left.
-const PATIENT_SWEEPS: f64 = 1200.0;
+const PATIENT_SWEEPS: f64 = 900.0;
 const PATIENT_CYCLES: f64 = 400.0;
 /// The last resorts, which take a few minutes: multiplications in dense fronts, and visits of a rate.
 const MOST_ELIMINATION: f64 = 3e12;
@@ -35,31 +46,34 @@ const MOST_VISITS: f64 = 6e10;
 
 pub fn solve(chain: &Chain, interest: Interest, settings: &Settings) -> Stationary {
     let size = chain.size();
-    let mut attempts = Attempts { chain, interest, settings, best: Stationary::uniform(size) };
+    let mut attempts = Attempts { chain, interest, settings, best: Stationary::nothing() };
     let (rates, width) = (chain.incoming.columns.len() as f64, bandwidth(&chain.incoming) as f64);
     settings
         .monitor
         .explain(&format!("long run: an irreducible chain of {}, bandwidth {width}", counted(size, "state")));
     let most_sweeps = (MOST_VISITS / (rates + 1000.0)).clamp(2000.0, 2e6);
     // The largest front is about as wide as the band, and a sweep costs what some twenty dense multiplications do.
-    let front_work = width.powi(3);
+    let front_work = width.powi(3).max(3.0 * width * size as f64);
     match settings.method {
         Some(Method::Gth) => attempts.eliminate(MOST_ELIMINATION),
         Some(Method::Direct) => attempts.direct(),
-        Some(Method::GaussSeidel) => attempts.sweep(Method::GaussSeidel, most_sweeps),
-        Some(Method::Sor) => attempts.sweep(Method::Sor, most_sweeps),
-        Some(Method::Krylov) => attempts.sweep(Method::Krylov, most_sweeps),
+        Some(Method::GaussSeidel) => attempts.sweep(PLAIN, most_sweeps),
+        Some(Method::Sor) => attempts.sweep(OVER_RELAXED, most_sweeps),
+        Some(Method::Krylov) => attempts.sweep(EXTRAPOLATED, most_sweeps),
         Some(Method::Multilevel) => attempts.multilevel(most_sweeps / 20.0),
         _ => {
-            let cheap = if settings.certify { 1e11 } else { 2e8 + 3000.0 * rates };
-            (front_work <= cheap / 10.0 && attempts.eliminate(cheap))
-                || attempts.sweep(Method::Krylov, PATIENT_SWEEPS)
+            let cheap = if settings.certify { 1e11 } else { 2e8 + 2500.0 * rates };
+            (front_work <= cheap / 10.0 && attempts.eliminate(4.0 * cheap))
+                || attempts.sweep(EXTRAPOLATED, PATIENT_SWEEPS)
                 || (front_work <= 2000.0 * rates && attempts.eliminate(3e4 * rates))
                 || attempts.multilevel(PATIENT_CYCLES)
                 || (front_work <= 100.0 * MOST_ELIMINATION && attempts.eliminate(MOST_ELIMINATION))
                 || attempts.multilevel(most_sweeps / 40.0)
         }
     };
+    if attempts.best.probabilities.is_empty() {
+        attempts.best.probabilities = vec![1.0 / size as f64; size];
+    }
     attempts.best
 }
 
@@ -101,8 +115,8 @@ pub fn by_elimination(chain: &Chain, most_work: f64, memory: usize, monitor: &dy
 }
 
 impl Stationary {
-    fn uniform(size: usize) -> Self {
-        let probabilities = vec![1.0 / size as f64; size];
+    fn nothing() -> Self {
+        let probabilities = Vec::new();
         Self {
             probabilities,
             relative_error: f64::INFINITY,
@@ -139,7 +153,7 @@ impl Attempts<'_> {
 
     fn direct(&mut self) -> bool {
         let fits = Plan::new(&self.chain.incoming, None, MOST_ELIMINATION / 10.0, self.settings.memory / 8).is_some();
-        self.sweep(Method::Krylov, 0.0);
+        self.sweep(EXTRAPOLATED, 0.0);
         let Some(solved) = fits.then(|| direct::solve(self.chain, most_probable(&self.best.probabilities))).flatten()
         else {
             self.best.relative_error = f64::INFINITY;
@@ -147,19 +161,13 @@ impl Attempts<'_> {
         };
         // A residual says little of small probabilities, so sweeps refine the solution and measure its error.
         self.best.probabilities = solved;
-        let done = self.sweep(Method::Krylov, PATIENT_SWEEPS);
+        let done = self.sweep(EXTRAPOLATED, PATIENT_SWEEPS);
         self.best.method = "direct";
         done
     }
 
-    fn sweep(&mut self, method: Method, most_sweeps: f64) -> bool {
-        let mut sweeper = Sweeper::new(self.chain, method == Method::Sor);
-        let name = match method {
-            Method::Krylov => "krylov",
-            Method::Sor => "sor",
-            _ => "gauss-seidel",
-        };
-        let window = if method == Method::Krylov { 5 } else { 0 };
+    fn sweep(&mut self, Sweeps { name, relaxation, window }: Sweeps, most_sweeps: f64) -> bool {
+        let mut sweeper = Sweeper::new(self.chain, relaxation);
         self.iterate(name, window, most_sweeps / Sweeper::SWEEPS_PER_STEP as f64, &mut |vector| sweeper.step(vector))
     }
 
@@ -178,6 +186,9 @@ impl Attempts<'_> {
         most_steps: f64,
         step: &mut dyn FnMut(&mut [f64]),
     ) -> bool {
+        if self.best.probabilities.is_empty() {
+            self.best.probabilities = super::start::starting_vector(self.chain);
+        }
         let goal =
             Goal { chain: self.chain, interest: self.interest, settings: self.settings, window, most_steps, method };
         let outcome = iterate(&goal, &mut self.best.probabilities, step);
@@ -186,7 +197,7 @@ impl Attempts<'_> {
             floor: outcome.floor,
             method,
             shortfall: None,
-            ..std::mem::replace(&mut self.best, Stationary::uniform(0))
+            ..std::mem::replace(&mut self.best, Stationary::nothing())
         };
         self.settings.monitor.explain(&format!(
             "{method}: error {:.1e} after {}",

@@ -17,13 +17,13 @@ pub struct Sweeper<'a> {
     shared: Vec<Range<usize>>,
     before: Vec<f64>,
     relaxation: f64,
-    steps: usize,
+    last_change: f64,
 }
 
 impl<'a> Sweeper<'a> {
-    pub const SWEEPS_PER_STEP: usize = 4;
+    pub const SWEEPS_PER_STEP: usize = 3;
 
-    pub fn new(chain: &'a Chain, over_relax: bool) -> Self {
+    pub fn new(chain: &'a Chain, relaxation: f64) -> Self {
         let blocks = chain.incoming.blocks();
         let outside = |block: &Range<usize>| {
             let ends = block
@@ -37,19 +37,20 @@ impl<'a> Sweeper<'a> {
         };
         let shared: Vec<_> = if blocks.len() > 1 { blocks.iter().flat_map(outside).collect() } else { Vec::new() };
         let before = vec![0.0; if shared.is_empty() { 0 } else { chain.size() }];
-        Self { chain, blocks, shared, before, relaxation: if over_relax { 1.2 } else { 1.0 }, steps: 0 }
+        Self { chain, blocks, shared, before, relaxation, last_change: f64::INFINITY }
     }
 
-    /// Sweeps go both ways, so that it matters little which way probability flows through the numbering.
-    /// Over-relaxation can diverge, so it fades if a run drags on.
+    /// Forwards only: on the chains measured, turning back gained less than another sweep forwards.
+    /// Over-relaxation halves the work on some chains and diverges on others, so it ends once changes stop shrinking.
     pub fn step(&mut self, vector: &mut [f64]) {
-        self.steps += 1;
-        if self.steps.is_multiple_of(50) {
-            self.relaxation = (1.0 + self.relaxation) / 2.0;
-        }
-        let pattern = std::env::var("PAT").unwrap_or("ffbf".into());
-        for way in pattern.chars() {
-            self.sweep(vector, way == 'f');
+        let stride = (vector.len() / 1000).clamp(1, 61);
+        (1..Self::SWEEPS_PER_STEP).for_each(|_| self.sweep(vector, true));
+        let sample: Vec<f64> = vector.iter().copied().step_by(stride).collect();
+        self.sweep(vector, true);
+        let swept = vector.iter().step_by(stride);
+        let change = swept.zip(&sample).map(|(new, old)| (new - old).abs()).sum::<f64>() / sample.iter().sum::<f64>();
+        if change > 0.9 * std::mem::replace(&mut self.last_change, change) {
+            self.relaxation = 1.0;
         }
     }
 

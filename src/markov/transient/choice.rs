@@ -25,7 +25,7 @@ fn truncated(problem: &Problem, questions: &[Question], settings: &Settings) -> 
     let leak = Question { reward: problem.rewards.len(), time: horizon, cumulative: false };
     let budget = uniformization_cost(problem, questions).min(MOST_COST) / 8.0;
     let mut size = 500;
-    while 3 * size < problem.chain.size() {
+    while 6 * size < problem.chain.size() {
         let part = problem.truncated(size);
         let open: Vec<Question> = questions.iter().copied().chain([leak]).collect();
         // Until a reward is in reach there is nothing to compare the leak with.

@@ -1,0 +1,248 @@
+//! Questions with no time bound, through a Markov chain that has the same chances and mean times as the process.
+//!
+//! While a clock runs, the subordinated chain is uniformized. Its k-th jump is a *stage*, which the clock ends at the
+//! rate that gives the right chance of that. Where it is cheap, all stages from one start are summed into a row of the
+//! embedded chain (German, 2000); else they stay states, and nothing is dense. The last stage stands for all later
+//! ones, and the error of that is told by moving it further out.
+
+use super::clocked::{Process, Role, Subject};
+use super::jumps::{self, Jumps};
+use crate::analysis::options::Options;
+use crate::markov::{Chain, Estimate, SparseMatrix, Values, ValuesBuilder, longrun};
+use crate::net::QueryKind;
+use indexmap::{IndexMap, IndexSet};
+use rustc_hash::FxBuildHasher;
+
+const METHOD: &str = "regenerative";
+/// Visits of a move that summing the stages may take.
+const MOST_WORK: usize = 2_000_000_000;
+
+pub fn solve(process: &Process, subject: &Subject, kind: &QueryKind, options: &Options) -> Vec<Estimate> {
+    let mut best = vec![
+        Estimate::unknown(METHOD, "a delay spans too many of the fastest firings; use `srn simulate`");
+        subject.rewards.len().max(1)
+    ];
+    let mut coarse: Option<Vec<Estimate>> = None;
+    let mut may_sum = true;
+    for (level, tail) in [1e-12, 1e-20, 1e-40, 1e-80, 1e-160, 1e-280].into_iter().enumerate() {
+        let Some(clocks) = clocks(process, tail, level) else { break };
+        let build = |sums| {
+            Builder { process, subject, clocks: &clocks, sums, states: IndexSet::default(), work: 0 }
+                .build(options.limits.memory)
+        };
+        let summed = may_sum.then(|| build(true)).flatten();
+        may_sum = summed.is_some();
+        let Some((chain, rewards, ends)) = summed.or_else(|| build(false)) else { break };
+        options.monitor.explain(&format!(
+            "regenerative: a chain of {} states, with delays cut at a chance of {tail:e}",
+            chain.size()
+        ));
+        let settings = crate::markov::Settings {
+            precision: options.precision / 8.0,
+            certify: false,
+            ..options.settings(chain.incoming.bytes())
+        };
+        let (rewards, [target, avoid]): (Vec<&Values>, _) = (
+            rewards.iter().collect(),
+            [true, false].map(|hit| ends.iter().map(|&end| end == Some(hit)).collect::<Vec<_>>()),
+        );
+        let fine = match kind {
+            QueryKind::Reach { .. } => vec![longrun::reach(&chain, &target, Some(&avoid), &settings)],
+            QueryKind::Until { .. } => (0..)
+                .zip(longrun::until(&chain, &target, &rewards, &settings))
+                .map(|(index, until)| subject.with_start(index, until))
+                .collect(),
+            _ => longrun::steady(&chain, &rewards, &settings),
+        };
+        if let Some(coarse) = coarse {
+            best = fine.iter().zip(coarse).map(|(fine, coarse)| judged(fine, &coarse)).collect();
+            if best
+                .iter()
+                .zip(&fine)
+                .all(|(best, fine)| best.meets(options.precision) || best.error <= 8.0 * fine.error)
+            {
+                break;
+            }
+        }
+        coarse = Some(fine);
+    }
+    best
+}
+
+fn judged(fine: &Estimate, coarse: &Estimate) -> Estimate {
+    let moved = if fine.value == coarse.value { 0.0 } else { (fine.value - coarse.value).abs() };
+    // The weights come from quadrature.
+    let error =
+        if fine.error == 0.0 && moved == 0.0 { 0.0 } else { fine.error + 2.0 * moved + 1e-12 * fine.value.abs() };
+    Estimate {
+        shortfall: fine
+            .shortfall
+            .clone()
+            .or_else(|| Some("the tail of a delay is too heavy to follow; use `srn simulate`".into())),
+        ..Estimate::new(fine.value, error, METHOD)
+    }
+}
+
+/// For each delay, its pace of uniformization and its weights.
+fn clocks(process: &Process, tail: f64, level: usize) -> Option<Vec<(f64, Jumps)>> {
+    let mut paces: Vec<f64> = process.delays.iter().map(|delay| 1.0 / jumps::mean(delay)).collect();
+    for (state, role) in process.roles.iter().enumerate() {
+        if let Role::Running { delay, .. } = *role {
+            paces[delay] = paces[delay].max(process.exit_rate(state));
+        }
+    }
+    let clock = |(delay, pace): (_, f64)| {
+        let usual = pace * jumps::mean(delay);
+        let most = (8.0 * usual + 200.0) * 4_f64.powi(level as i32);
+        (usual < 2e6).then(|| (pace, Jumps::new(delay, pace, tail, most.min(2e7) as usize))).filter(|_| most < 1e8)
+    };
+    process.delays.iter().zip(paces).map(clock).collect()
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+enum State {
+    End(bool),
+    /// A state of the process, and the stage of its clock.
+    At(u32, u32),
+}
+
+struct Builder<'a> {
+    process: &'a Process,
+    subject: &'a Subject,
+    clocks: &'a [(f64, Jumps)],
+    sums: bool,
+    states: IndexSet<State, FxBuildHasher>,
+    work: usize,
+}
+
+/// Chances of where a stay leads, with its mean time and rewards; or all of these for each unit of time.
+struct Stay {
+    exits: IndexMap<State, f64, FxBuildHasher>,
+    time: f64,
+    earned: Vec<f64>,
+}
+
+impl Builder<'_> {
+    /// The chain, its rewards and its ends. `None` if it is too much work or too large.
+    fn build(mut self, memory: usize) -> Option<(Chain, Vec<Values>, Vec<Option<bool>>)> {
+        let mut initial: IndexMap<u32, f64> = IndexMap::new();
+        for (state, chance) in self.process.initial() {
+            *initial.entry(self.states.insert_full(self.entered(state, 0)).0 as u32).or_default() += chance;
+        }
+        let (mut offsets, mut columns, mut rates) = (vec![0], Vec::new(), ValuesBuilder::default());
+        let mut rewards = vec![ValuesBuilder::default(); self.subject.rewards.len()];
+        while let Some(&state) = self.states.get_index(offsets.len() - 1) {
+            let stay = self.stay(state);
+            for (target, weight) in
+                stay.exits.into_iter().filter(|&(target, weight)| target != state && weight / stay.time > 1e-290)
+            {
+                columns.push(self.states.insert_full(target).0 as u32);
+                rates.push(weight / stay.time);
+            }
+            offsets.push(columns.len() as u32);
+            rewards.iter_mut().zip(stay.earned).for_each(|(reward, earned)| reward.push(earned / stay.time));
+            let is_dense =
+                self.sums && (self.work > MOST_WORK || columns.len() > 2_000_000 + 200 * self.process.roles.len());
+            let is_slow = self.sums
+                && self.work > 20_000_000
+                && self.work / offsets.len() > 50 * MOST_WORK / self.process.roles.len()
+                && offsets.len() > 200;
+            if is_dense || is_slow || 40 * columns.len() + 100 * self.states.len() > memory.min(8 << 30) {
+                return None;
+            }
+        }
+        let chain = Chain::from_outgoing(
+            SparseMatrix { offsets, columns, values: rates.finish() },
+            initial.into_iter().collect(),
+        );
+        let ends =
+            self.states.iter().map(|state| if let State::End(hit) = *state { Some(hit) } else { None }).collect();
+        Some((
+            Chain { rate_error: self.process.rate_error() + 4.0 * f64::EPSILON, ..chain },
+            rewards.into_iter().map(ValuesBuilder::finish).collect(),
+            ends,
+        ))
+    }
+
+    /// A state of the process that is entered while the clock, if it is kept, is at this stage.
+    fn entered(&self, state: usize, stage: usize) -> State {
+        match (self.subject.ends[state], self.process.roles[state]) {
+            (Some(hit), _) => State::End(hit),
+            (_, Role::Fresh(running)) => State::At(running as u32, 0),
+            (_, Role::Running { .. }) => State::At(state as u32, stage as u32),
+            _ => State::At(state as u32, 0),
+        }
+    }
+
+    fn stay(&mut self, state: State) -> Stay {
+        let mut stay = Stay { exits: IndexMap::default(), time: 0.0, earned: vec![0.0; self.subject.rewards.len()] };
+        let State::At(start, stage) = state else { return Stay { time: 1.0, ..stay } };
+        let (start, stage) = (start as usize, stage as usize);
+        let Role::Running { delay, .. } = self.process.roles[start] else {
+            self.spend(&mut stay, start, 1.0, 0.0);
+            self.process
+                .moves(start)
+                .for_each(|(target, rate)| *stay.exits.entry(self.entered(target, 0)).or_default() += rate);
+            return stay;
+        };
+        let (pace, jumps) = &self.clocks[delay];
+        let last = jumps.exactly.len();
+        if stage == last {
+            self.spend(&mut stay, start, 1.0, 1.0 / jumps.remaining);
+            self.process
+                .moves(start)
+                .for_each(|(target, rate)| *stay.exits.entry(self.entered(target, last)).or_default() += rate);
+            return stay;
+        }
+        // The chance of each running state after so many jumps, were the clock never to end.
+        let end = if self.sums { last } else { stage + 1 };
+        let mut inside: IndexMap<usize, f64, FxBuildHasher> = IndexMap::from_iter([(start, 1.0)]);
+        let mut totals: IndexMap<usize, (f64, f64), FxBuildHasher> = IndexMap::default();
+        for count in stage..end {
+            let mut next: IndexMap<usize, f64, FxBuildHasher> = IndexMap::default();
+            for (state, chance) in inside.into_iter().filter(|entry| entry.1 > 1e-300) {
+                let total = totals.entry(state).or_default();
+                *total = (total.0 + chance * jumps.above[count] / pace, total.1 + chance * jumps.exactly[count]);
+                let stays = (state, pace - self.process.exit_rate(state));
+                for (target, rate) in self.process.moves(state).chain([stays]) {
+                    if self.keeps_clock(target) {
+                        *next.entry(target).or_default() += chance * rate / pace;
+                    }
+                    self.work += 4;
+                }
+            }
+            inside = if self.work > MOST_WORK && self.sums { IndexMap::default() } else { next };
+        }
+        inside.into_iter().for_each(|(state, chance)| {
+            *stay.exits.entry(self.entered(state, end)).or_default() += chance * jumps.above[end - 1]
+        });
+        for (state, (time, firings)) in totals {
+            self.spend(&mut stay, state, time, firings);
+            let leaving = self.process.moves(state).filter(|&(target, _)| !self.keeps_clock(target));
+            leaving.for_each(|(target, rate)| *stay.exits.entry(self.entered(target, 0)).or_default() += time * rate);
+        }
+        stay
+    }
+
+    fn keeps_clock(&self, target: usize) -> bool {
+        self.subject.ends[target].is_none() && matches!(self.process.roles[target], Role::Running { .. })
+    }
+
+    /// Adds a time in a state, and so many firings of its clock.
+    fn spend(&self, stay: &mut Stay, state: usize, time: f64, firings: f64) {
+        stay.time += time;
+        stay.earned
+            .iter_mut()
+            .zip(&self.subject.rewards)
+            .for_each(|(earned, reward)| *earned += time * reward.0.rates.get(state));
+        if let Role::Running { due, .. } = self.process.roles[state] {
+            stay.earned
+                .iter_mut()
+                .zip(&self.subject.rewards)
+                .for_each(|(earned, reward)| *earned += firings * reward.1.rates.get(due));
+            self.process.moves(due).for_each(|(target, chance)| {
+                *stay.exits.entry(self.entered(target, 0)).or_default() += firings * chance
+            });
+        }
+    }
+}
