@@ -23,6 +23,7 @@ mod cli;
 mod compiled;
 mod diagnostic;
 mod explore;
+mod formats;
 mod lower;
 mod machine;
 mod markov;

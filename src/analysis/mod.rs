@@ -26,4 +26,4 @@ pub use options::Options;
 pub use simulation::{Simulation, simulate};
 pub use solution::{Answer, Distribution, Elasticity, Solution};
 pub use solver::Solver;
-pub use summary::{Summary, summarise};
+pub use summary::{Summary, plain_graph, summarise};

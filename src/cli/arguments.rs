@@ -14,12 +14,18 @@ use clap::{Args, ValueEnum};
 use std::path::PathBuf;
 
 #[derive(Args)]
-pub struct ModelArgs {
+pub struct SourceArgs {
     /// The model
     pub file: PathBuf,
     /// Set a parameter (repeatable)
     #[arg(short = 'p', long = "param", value_name = "NAME=VALUE", value_parser = setting)]
     pub settings: Vec<(String, String)>,
+}
+
+#[derive(Args)]
+pub struct ModelArgs {
+    #[command(flatten)]
+    pub source: SourceArgs,
     /// How to write results on standard output
     #[arg(long, value_enum, default_value = "text")]
     pub format: Format,
@@ -71,21 +77,35 @@ pub struct MethodArgs {
     pub no_reduce: bool,
 }
 
-impl ModelArgs {
+impl SourceArgs {
     pub fn load(&self) -> Compiled {
         files::load(&self.file, &[])
     }
 
+    pub fn choice(&self, measures: &MeasureArgs) -> Choice {
+        Choice { settings: self.settings.clone(), measures: measures.measures.clone() }
+    }
+
     /// Runs a command on the net as it is written, or reports why there is none.
     pub fn with_net(&self, command: impl FnOnce(&Compiled, &Net) -> Result<Status, Diagnostic>) -> Status {
+        self.with_net_in(Format::Text, command)
+    }
+
+    fn with_net_in(
+        &self,
+        format: Format,
+        command: impl FnOnce(&Compiled, &Net) -> Result<Status, Diagnostic>,
+    ) -> Status {
         let compiled = self.load();
         let status =
             compiled.lower(&self.settings, &[]).and_then(|net| command(&compiled, &net).map_err(|fault| vec![fault]));
-        status.unwrap_or_else(|faults| output::fail(&compiled, &faults, self.format))
+        status.unwrap_or_else(|faults| output::fail(&compiled, &faults, format))
     }
+}
 
-    pub fn choice(&self, measures: &MeasureArgs) -> Choice {
-        Choice { settings: self.settings.clone(), measures: measures.measures.clone() }
+impl ModelArgs {
+    pub fn with_net(&self, command: impl FnOnce(&Compiled, &Net) -> Result<Status, Diagnostic>) -> Status {
+        self.source.with_net_in(self.format, command)
     }
 }
 
@@ -127,7 +147,7 @@ fn methods() -> impl TypedValueParser<Value = Method> {
     PossibleValuesParser::new(METHODS.map(|method| method.0)).try_map(find)
 }
 
-fn setting(text: &str) -> Result<(String, String), String> {
+pub fn setting(text: &str) -> Result<(String, String), String> {
     let (name, value) = text.split_once('=').ok_or("write NAME=VALUE, as in n=5")?;
     Ok((name.trim().into(), value.trim().into()))
 }

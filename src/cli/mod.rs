@@ -1,6 +1,7 @@
 //! The command line: arguments, files, the terminal and progress. Knows nothing of numerics.
 
 mod arguments;
+mod exchange;
 mod files;
 mod library;
 mod output;
@@ -41,6 +42,10 @@ enum Command {
     Simulate(simulate::Simulate),
     Structure(structure::Structure),
     Bounds(structure::Bounds),
+    Import(exchange::Import),
+    Export(exchange::Export),
+    Draw(exchange::Draw),
+    Report(exchange::Report),
     Std(library::Std),
 }
 
@@ -52,6 +57,10 @@ pub fn main() -> ExitCode {
         Command::Simulate(command) => command.run(),
         Command::Structure(command) => command.run(),
         Command::Bounds(command) => command.run(),
+        Command::Import(command) => command.run(),
+        Command::Export(command) => command.run(),
+        Command::Draw(command) => command.run(),
+        Command::Report(command) => command.run(),
         Command::Std(command) => command.run(),
     })
 }

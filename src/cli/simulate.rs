@@ -54,7 +54,7 @@ pub fn options<'a>(measures: &MeasureArgs, base: Options<'a>) -> Options<'a> {
 impl Simulate {
     pub fn run(&self) -> Status {
         let (compiled, choice) =
-            (files::load(&self.model.file, &self.simulation.probes()), self.model.choice(&self.measures));
+            (files::load(&self.model.source.file, &self.simulation.probes()), self.model.source.choice(&self.measures));
         self.resources.run(|base| {
             let solution = analysis::simulate(
                 &|unknowns| compiled.build(&choice, unknowns),

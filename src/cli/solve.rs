@@ -66,7 +66,7 @@ impl Check {
 
 impl Solve {
     pub fn run(&self) -> Status {
-        let (compiled, choice) = (self.model.load(), self.model.choice(&self.measures));
+        let (compiled, choice) = (self.model.source.load(), self.model.source.choice(&self.measures));
         self.resources.run(|base| {
             let Self { certify, sensitivity, distribution, .. } = *self;
             let options = Options { certify, sensitivity, distribution, ..self.method.options(&self.measures, base) };

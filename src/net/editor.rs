@@ -12,6 +12,10 @@ pub struct Editor<'a> {
 }
 
 impl<'a> Editor<'a> {
+    pub fn new(net: &'a mut Net) -> Self {
+        Self { net, name: String::new(), span: Span::default() }
+    }
+
     pub fn for_transition(net: &'a mut Net, id: TransitionId) -> Self {
         let (name, span) = (net.transitions[id].name.clone(), net.transitions[id].span);
         Self { net, name, span }
@@ -95,7 +99,8 @@ impl<'a> Editor<'a> {
             let has_none = self.compare(degree, Binary::Equal, i64::MAX);
             degree = self.add(Node::If(has_none, one, degree));
         }
-        let busy = self.fold(Fold::Min, [servers, degree]);
+        let is_unlimited = self.net.exprs.constant(servers) == Some(f64::INFINITY.into());
+        let busy = if is_unlimited { degree } else { self.fold(Fold::Min, [servers, degree]) };
         let busy = self.add(Node::Unary(Unary::Floor, busy));
         self.or_zero(enabled, busy)
     }

@@ -2,6 +2,9 @@
 
 mod diagnostics;
 mod numbers;
+mod page;
+mod picture;
+mod plot;
 mod solution;
 mod structure;
 mod summary;
@@ -9,6 +12,9 @@ mod table;
 
 pub use diagnostics::{diagnostic_json, render_diagnostic};
 pub use numbers::{error_text, json_number, known_digits, plain_number};
+pub use page::page;
+pub use picture::Picture;
+pub use plot::{Plot, plots_svg};
 pub use solution::parameters_json;
 pub use structure::{PerformanceBounds, Structure};
 pub use summary::States;

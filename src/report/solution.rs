@@ -10,23 +10,7 @@ use std::io::{self, Write};
 
 impl Printable for Solution {
     fn text(&self, out: &mut dyn Write) -> io::Result<()> {
-        let bounds = ["lower", "upper"].into_iter().filter(|_| self.certified);
-        let mut table = Table::new(["measure", "value", "error"].into_iter().chain(bounds).chain(["method"]));
-        for answer in &self.answers {
-            let method = if answer.precise {
-                answer.method.clone()
-            } else {
-                format!("{} (misses the precision)", answer.method)
-            };
-            let cells = [answer.name.clone(), known_digits(answer.value, answer.error), error_text(answer.error)];
-            table.row(
-                cells
-                    .into_iter()
-                    .chain(bound_cells(answer, "not proved").into_iter().filter(|_| self.certified))
-                    .chain([method]),
-            );
-        }
-        table.text(out)?;
+        measure_table(self).text(out)?;
         if let Some(elasticities) = self.elasticities.as_ref().filter(|elasticities| !elasticities.is_empty()) {
             writeln!(out)?;
             let brief = |(value, error): (f64, f64)| known_digits(value, error.max(1e-7 * value.abs()));
@@ -127,6 +111,23 @@ impl Serialize for Distribution {
             json!({ "marking": marking, "probability": probability, "error": probability * self.relative_error })
         }))
     }
+}
+
+pub fn measure_table(solution: &Solution) -> Table {
+    let bounds = ["lower", "upper"].into_iter().filter(|_| solution.certified);
+    let mut table = Table::new(["measure", "value", "error"].into_iter().chain(bounds).chain(["method"]));
+    for answer in &solution.answers {
+        let method =
+            if answer.precise { answer.method.clone() } else { format!("{} (misses the precision)", answer.method) };
+        let cells = [answer.name.clone(), known_digits(answer.value, answer.error), error_text(answer.error)];
+        table.row(
+            cells
+                .into_iter()
+                .chain(bound_cells(answer, "not proved").into_iter().filter(|_| solution.certified))
+                .chain([method]),
+        );
+    }
+    table
 }
 
 pub fn parameters_json(parameters: &[Parameter]) -> serde_json::Value {

@@ -4,11 +4,13 @@ pub mod ast;
 mod decode;
 mod expression;
 mod item;
+mod layout;
 mod mistakes;
 mod parse;
 pub mod tokens;
 
 pub use decode::{MAX_FILE_BYTES, decode};
+pub use layout::format;
 pub use parse::{parse, parse_expression};
 
 /// The words that begin an item.

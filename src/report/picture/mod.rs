@@ -1,0 +1,183 @@
+//! Pictures of a net, or of a small reachability graph, in the field's notation.
+
+mod dot;
+mod layout;
+mod svg;
+
+use crate::diagnostic::{Diagnostic, grouped};
+use crate::explore::Graph;
+use crate::formats::spelling::{Speller, short};
+use crate::net::{Arc, ExprId, Net, Timing, Transition};
+
+pub struct Picture {
+    nodes: Vec<Node>,
+    edges: Vec<Edge>,
+}
+
+struct Node {
+    shape: Shape,
+    name: String,
+    /// Lines below the name.
+    details: Vec<String>,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Shape {
+    Place(i64),
+    Fluid,
+    Exponential,
+    General,
+    Immediate,
+    Flow,
+    /// With whether the net may start in it.
+    Marking(bool),
+}
+
+struct Edge {
+    from: usize,
+    to: usize,
+    label: String,
+    style: Style,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Style {
+    Plain,
+    Inhibitor,
+    Gate,
+    Pipe,
+}
+
+/// Beyond this no picture can be read, and laying one out takes long.
+pub const MOST_NODES: usize = 400;
+
+impl Picture {
+    /// Places come first, then transitions.
+    pub fn of_net(net: &Net) -> Self {
+        let speller = Speller::plain(net);
+        let spell = |id: ExprId| {
+            let text = if net.exprs.tree_size(id) > 40 { "…".into() } else { speller.spell(id).unwrap_or_default() };
+            if text.chars().count() > 26 { text.chars().take(24).chain(['…']).collect() } else { text }
+        };
+        let plain = |shape, name: &String| Node { shape, name: name.clone(), details: Vec::new() };
+        let mut picture = Self {
+            nodes: net.places.iter().map(|place| plain(Shape::Place(place.initial), &place.name)).collect(),
+            edges: Vec::new(),
+        };
+        net.transitions.iter().for_each(|transition| picture.add_transition(net, transition, &spell));
+        let first_fluid = picture.nodes.len();
+        picture.nodes.extend(net.fluids.iter().map(|fluid| plain(Shape::Fluid, &fluid.name)));
+        for flow in &net.flows {
+            let own = picture.nodes.len();
+            let guard = net.exprs.constant(flow.guard).is_none().then(|| format!("[{}]", spell(flow.guard)));
+            picture.nodes.push(Node {
+                details: std::iter::once(spell(flow.rate)).chain(guard).collect(),
+                ..plain(Shape::Flow, &flow.name)
+            });
+            let ends = flow
+                .from
+                .map(|from| (first_fluid + from, own))
+                .into_iter()
+                .chain(flow.to.map(|to| (own, first_fluid + to)));
+            picture.edges.extend(ends.map(|(from, to)| Edge { from, to, label: String::new(), style: Style::Pipe }));
+        }
+        picture
+    }
+
+    pub fn of_graph(net: &Net, graph: &Graph) -> Self {
+        let node = |marking: usize| {
+            let mut lines: Vec<String> =
+                net.describe_marking(&graph.markings.tokens(marking)).split(", ").map(String::from).collect();
+            Node { shape: Shape::Marking(marking < graph.chain.initial.len()), name: lines.remove(0), details: lines }
+        };
+        let moves: Vec<_> = graph.chain.moves().collect();
+        // Other delays have no rate to show.
+        let has_rates = net.transitions.iter().all(|transition| !matches!(transition.timing, Timing::General { .. }));
+        let edge = |same: &[(usize, usize, usize)]| {
+            let rate: f64 = same.iter().map(|entry| graph.chain.incoming.values.get(entry.0)).sum();
+            Edge {
+                from: same[0].1,
+                to: same[0].2,
+                label: if has_rates { short(rate) } else { String::new() },
+                style: Style::Plain,
+            }
+        };
+        Self {
+            nodes: (0..graph.chain.size()).map(node).collect(),
+            edges: moves.chunk_by(|a, b| (a.1, a.2) == (b.1, b.2)).map(edge).collect(),
+        }
+    }
+
+    pub fn svg(&self) -> Result<String, Diagnostic> {
+        if self.nodes.len() > MOST_NODES {
+            let refusal = Diagnostic::no_answer(format!(
+                "the picture would have {} nodes, and the limit is {MOST_NODES}",
+                grouped(self.nodes.len())
+            ));
+            return Err(refusal.help("try smaller parameters, or `--to dot`"));
+        }
+        Ok(svg::draw(self, &self.positions()))
+    }
+
+    /// In units of an edge's length, from 0.
+    pub fn positions(&self) -> Vec<(f64, f64)> {
+        layout::positions(self.nodes.len(), &self.edges.iter().map(|edge| (edge.from, edge.to)).collect::<Vec<_>>())
+    }
+
+    fn add_transition(&mut self, net: &Net, transition: &Transition, spell: &dyn Fn(ExprId) -> String) {
+        let own = self.nodes.len();
+        let unusual = |id: ExprId, prefix: &str, suffix: &str| {
+            net.exprs
+                .constant(id)
+                .is_none_or(|value| value.real() != 1.0)
+                .then(|| format!("{prefix}{}{suffix}", spell(id).replace("inf", "∞")))
+        };
+        let (shape, timing, servers) = match &transition.timing {
+            Timing::Immediate => (Shape::Immediate, unusual(transition.weight, "w = ", ""), None),
+            Timing::Exponential { rate, servers } => (Shape::Exponential, Some(spell(*rate)), Some(*servers)),
+            Timing::General { delay, servers, .. } => (
+                Shape::General,
+                Some(format!(
+                    "{}({})",
+                    delay.name(),
+                    delay.arguments().into_iter().take(4).map(|&id| spell(id)).collect::<Vec<_>>().join(", ")
+                )),
+                Some(*servers),
+            ),
+        };
+        let priority = (transition.priority != 1).then(|| format!("priority {}", transition.priority));
+        let details = [
+            timing,
+            servers.and_then(|servers| unusual(servers, "", " servers")),
+            priority,
+            unusual(transition.guard, "[", "]"),
+        ];
+        self.nodes.push(Node {
+            shape,
+            name: transition.name.clone(),
+            details: details.into_iter().flatten().collect(),
+        });
+        let count = |arc: &Arc| {
+            let fixed = (arc.fixed != i64::from(arc.varying.is_empty())).then(|| arc.fixed.to_string());
+            fixed.into_iter().chain(arc.varying.iter().map(|&term| spell(term))).collect::<Vec<_>>().join(" + ")
+        };
+        for (arcs, style) in [(&transition.inputs, Style::Plain), (&transition.inhibitors, Style::Inhibitor)] {
+            self.edges.extend(arcs.iter().map(|arc| Edge { from: arc.place, to: own, label: count(arc), style }));
+        }
+        for case in &transition.cases {
+            let chance = unusual(case.chance, " (", ")").unwrap_or_default();
+            self.edges.extend(case.outputs.iter().map(|arc| Edge {
+                from: own,
+                to: arc.place,
+                label: (count(arc) + &chance).trim().into(),
+                style: Style::Plain,
+            }));
+        }
+        self.edges.extend(transition.sets.iter().map(|&(to, value)| Edge {
+            from: own,
+            to,
+            label: format!(":= {}", spell(value)),
+            style: Style::Gate,
+        }));
+    }
+}
