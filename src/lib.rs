@@ -25,12 +25,15 @@ mod diagnostic;
 mod explore;
 mod formats;
 mod lower;
+mod lsp;
 mod machine;
 mod markov;
 mod net;
 mod report;
 mod simulate;
 mod structure;
+mod study;
+mod suite;
 mod syntax;
 
 pub use api::{Error, ErrorKind, Measure, Model, Results};

@@ -23,7 +23,7 @@ mod summary;
 mod verdict;
 
 pub use options::Options;
-pub use simulation::{Simulation, simulate};
+pub use simulation::{NEVER_SEEN, Simulation, simulate};
 pub use solution::{Answer, Distribution, Elasticity, Solution};
-pub use solver::Solver;
+pub use solver::{Solver, Workspace};
 pub use summary::{Summary, plain_graph, summarise};

@@ -133,9 +133,7 @@ fn estimate(
                 computed,
                 partial.iter().map(|partial| partial[root].as_ref().map_or(f64::NAN, |computed| computed.value)),
             );
-            let allowed = options
-                .absolute
-                .max(options.precision * if computed.methods == [NEVER_SEEN] { 1.0 } else { computed.value.abs() });
+            let allowed = options.absolute.max(options.precision * computed.value.abs());
             let shortage = if computed.error <= allowed { 0.0 } else { (computed.error / allowed).powi(2).min(1e9) };
             groups
                 .iter_mut()

@@ -23,6 +23,10 @@ pub struct Solver<'a> {
     router: Router,
 }
 
+/// What one solution of a series leaves to the next.
+#[derive(Default)]
+pub struct Workspace(Router);
+
 /// Doubles hold no more.
 const TIGHTEST_PRECISION: f64 = 1e-15;
 const MOST_TIGHTENINGS: usize = 3;
@@ -32,15 +36,18 @@ impl<'a> Solver<'a> {
         Self { options, router: Router::default() }
     }
 
-    /// For one model at many parameter values. The graph is kept where only rates change, and the results are bit for
-    /// bit those of separate solvers.
-    pub fn for_many(options: Options<'a>) -> Self {
-        let mut solver = Self::new(options);
-        solver.router.expects_more = true;
-        solver
+    /// One of many solutions of a model, bit for bit what a solver of its own gives. With `shares_graph` the next
+    /// may differ only in rates, so the graph is recorded for it.
+    pub fn in_series(options: Options<'a>, workspace: &mut Workspace, shares_graph: bool, build: Build) -> Solution {
+        let mut solver = Self { options, router: std::mem::take(&mut workspace.0) };
+        solver.router.expects_more = shares_graph;
+        let solution = solver.solve(build);
+        workspace.0 = solver.router;
+        solution
     }
 
     pub fn solve(&mut self, build: Build) -> Solution {
+        self.router.tangible = None;
         let net = match build(&[]) {
             Ok(net) => net,
             Err(diagnostics) => return Solution::failed(diagnostics),

@@ -24,19 +24,8 @@ pub fn judge(net: &Net, outcomes: &[Outcome], options: &Options) -> Solution {
                 continue;
             }
         };
-        let is_bound = computed.methods == [super::simulation::NEVER_SEEN]
-            && computed.value == 0.0
-            && computed.error <= options.precision;
-        let precise = is_bound || (!computed.value.is_nan() && options.accepts(computed.value, computed.error));
-        if is_bound {
-            let warning =
-                Diagnostic::warning(format!("no run showed anything of `{}`, so only a bound is known", measure.name));
-            unproved.push(
-                warning
-                    .label(measure.span, format!("it is below {:.1e}, with 95% confidence", computed.error))
-                    .help("`--importance` finds rare events"),
-            );
-        } else if !precise {
+        let precise = !computed.value.is_nan() && options.accepts(computed.value, computed.error);
+        if !precise {
             errors.push(missed(measure, computed, options));
         } else if options.certify && computed.proved.is_none() {
             let warning = Diagnostic::warning(format!("no bounds could be proved for `{}`", measure.name));
@@ -76,6 +65,11 @@ fn missed(measure: &Measure, computed: &Computed, options: &Options) -> Diagnost
             .note(
                 "0 / 0, inf - inf, the root or logarithm of a negative number, and a derivative at a kink have none",
             );
+    }
+    if computed.methods == [super::simulation::NEVER_SEEN] && value == 0.0 {
+        return Diagnostic::no_answer(format!("no run showed anything of `{name}`, so only a bound is known"))
+            .label(measure.span, format!("it is below {error:.1e}, with 95% confidence"))
+            .help("`--importance EXPR` finds rare events, and `--absolute X` accepts a bound");
     }
     let best = if error.is_finite() {
         format!("the best estimate is {value:e} ± {error:.1e}")

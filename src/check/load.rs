@@ -115,7 +115,7 @@ impl Loader<'_, '_> {
 }
 
 /// Without `.` and `..`, so that two spellings of a path are one file.
-fn normalised(path: &Path) -> PathBuf {
+pub fn normalised(path: &Path) -> PathBuf {
     let mut plain = PathBuf::new();
     for part in path.components().filter(|&part| part != Component::CurDir) {
         if part == Component::ParentDir && plain.file_name().is_some() {

@@ -16,7 +16,7 @@ mod transitions;
 pub mod tree;
 
 pub use calls::BUILT_IN_FUNCTIONS;
-pub use load::Read;
+pub use load::{Read, normalised};
 pub use transitions::CLAUSES;
 pub use tree::Program;
 

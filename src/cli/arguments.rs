@@ -1,8 +1,8 @@
 //! Options that several commands share.
 
-use super::files;
 use super::output::{self, Status};
 use super::progress::Progress;
+use super::{files, jobs};
 use crate::analysis::Options;
 use crate::compiled::{Choice, Compiled};
 use crate::diagnostic::{Diagnostic, Monitor};
@@ -36,6 +36,12 @@ pub enum Format {
     Text,
     Json,
     Csv,
+}
+
+impl Format {
+    pub fn name(self) -> String {
+        self.to_possible_value().map_or_else(String::new, |value| value.get_name().into())
+    }
 }
 
 #[derive(Args)]
@@ -117,10 +123,7 @@ impl ResourceArgs {
         let progress = Progress::new(self.verbose);
         let monitor: &dyn Monitor = &progress;
         let options = Options { limits: Limits { max_states: self.max_states, memory }, monitor, ..Options::default() };
-        match rayon::ThreadPoolBuilder::new().num_threads(self.threads.unwrap_or(0).into()).build() {
-            Ok(pool) => pool.install(|| work(options)),
-            Err(why) => output::refuse(Diagnostic::no_answer(format!("cannot start the threads: {why}"))),
-        }
+        jobs::on_threads(self.threads.unwrap_or(0).into(), || work(options)).unwrap_or_else(output::refuse)
     }
 }
 
@@ -131,20 +134,9 @@ impl MethodArgs {
     }
 }
 
-fn methods() -> impl TypedValueParser<Value = Method> {
-    const METHODS: [(&str, Method); 8] = [
-        ("gth", Method::Gth),
-        ("direct", Method::Direct),
-        ("gauss-seidel", Method::GaussSeidel),
-        ("sor", Method::Sor),
-        ("krylov", Method::Krylov),
-        ("multilevel", Method::Multilevel),
-        ("uniformization", Method::Uniformization),
-        ("stiff", Method::Stiff),
-    ];
-    let find =
-        |name: String| METHODS.iter().find(|method| method.0 == name).map(|method| method.1).ok_or("no such method");
-    PossibleValuesParser::new(METHODS.map(|method| method.0)).try_map(find)
+pub fn methods() -> impl TypedValueParser<Value = Method> {
+    let find = |name: String| Method::ALL.into_iter().find(|method| method.name() == name).ok_or("no such method");
+    PossibleValuesParser::new(Method::ALL.map(Method::name)).try_map(find)
 }
 
 pub fn setting(text: &str) -> Result<(String, String), String> {

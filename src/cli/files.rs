@@ -25,10 +25,14 @@ pub fn read_decoded(path: &Path, decode: fn(&[u8]) -> Result<String, String>) ->
 }
 
 /// Reads just past the limit on size at most, so that an endless device is refused at once.
-pub fn read_bytes(path: &Path) -> Result<Vec<u8>, String> {
+pub fn read_limited(source: impl Read) -> Result<Vec<u8>, String> {
     let mut bytes = Vec::new();
-    let read = std::fs::File::open(path).and_then(|file| file.take(MAX_FILE_BYTES as u64 + 1).read_to_end(&mut bytes));
-    read.map(|_| bytes).map_err(|error| reason(&error))
+    source.take(MAX_FILE_BYTES as u64 + 1).read_to_end(&mut bytes).map_err(|error| reason(&error))?;
+    Ok(bytes)
+}
+
+fn read_bytes(path: &Path) -> Result<Vec<u8>, String> {
+    read_limited(std::fs::File::open(path).map_err(|error| reason(&error))?)
 }
 
 /// A model may name a pipe, and opening that would wait for ever.
@@ -46,6 +50,9 @@ pub fn write_whole(path: &Path, content: impl FnOnce(&mut dyn Write) -> io::Resu
         let old = std::fs::metadata(path).ok();
         if old.as_ref().is_some_and(|old| !old.is_file()) {
             return content(&mut std::fs::File::options().write(true).open(path)?);
+        }
+        if old.as_ref().is_some_and(|old| old.permissions().readonly()) {
+            return Err(io::ErrorKind::PermissionDenied.into());
         }
         let path = if old.is_some() { path.canonicalize()? } else { std::path::absolute(path)? };
         let fresh = staged(&path, content)?;
@@ -71,6 +78,10 @@ pub fn refuse_same(input: &Path, output: &Path) -> Result<(), Diagnostic> {
     Ok(())
 }
 
+pub fn cannot_read(path: &Path, error: &io::Error) -> Diagnostic {
+    Diagnostic::usage(format!("cannot read `{}`: {}", path.display(), reason(error)))
+}
+
 pub fn cannot_write(path: &Path, error: &io::Error) -> Diagnostic {
     Diagnostic::usage(format!("cannot write `{}`: {}", path.display(), reason(error)))
 }
@@ -79,12 +90,14 @@ pub fn cannot_write(path: &Path, error: &io::Error) -> Diagnostic {
 pub fn models_in(paths: &[std::path::PathBuf]) -> Result<Vec<std::path::PathBuf>, Diagnostic> {
     let mut models = Vec::new();
     for path in paths {
+        if path != Path::new("-") {
+            std::fs::metadata(path).map_err(|error| cannot_read(path, &error))?;
+        }
         if !path.is_dir() {
             models.push(path.clone());
             continue;
         }
-        let entries = std::fs::read_dir(path)
-            .map_err(|error| Diagnostic::usage(format!("cannot read `{}`: {}", path.display(), reason(&error))))?;
+        let entries = std::fs::read_dir(path).map_err(|error| cannot_read(path, &error))?;
         let wanted = |entry: &std::fs::DirEntry| {
             let is_model = entry.path().is_file() && entry.path().extension().is_some_and(|ending| ending == "srn");
             !entry.file_name().to_string_lossy().starts_with('.')

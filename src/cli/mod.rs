@@ -1,16 +1,23 @@
 //! The command line: arguments, files, the terminal and progress. Knows nothing of numerics.
 
 mod arguments;
+mod directives;
 mod exchange;
 mod files;
+mod help;
+mod jobs;
 mod library;
 mod output;
 mod progress;
 mod simulate;
 mod solve;
+mod store;
 mod structure;
+mod sweep;
+mod test;
+mod text;
 
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
 use std::process::ExitCode;
 
 /// A compiler and solver for stochastic reward nets.
@@ -40,13 +47,20 @@ enum Command {
     Solve(solve::Solve),
     States(solve::States),
     Simulate(simulate::Simulate),
+    Sweep(sweep::Sweep),
+    Merge(sweep::Merge),
     Structure(structure::Structure),
     Bounds(structure::Bounds),
     Import(exchange::Import),
     Export(exchange::Export),
     Draw(exchange::Draw),
     Report(exchange::Report),
+    Test(test::Test),
+    Fmt(text::Fmt),
+    Lsp(text::Lsp),
     Std(library::Std),
+    Completions(help::Completions),
+    Man(help::Man),
 }
 
 pub fn main() -> ExitCode {
@@ -61,6 +75,13 @@ pub fn main() -> ExitCode {
         Command::Export(command) => command.run(),
         Command::Draw(command) => command.run(),
         Command::Report(command) => command.run(),
+        Command::Sweep(command) => command.run(),
+        Command::Merge(command) => command.run(),
+        Command::Test(command) => command.run(),
+        Command::Fmt(command) => command.run(),
+        Command::Lsp(command) => command.run(),
         Command::Std(command) => command.run(),
+        Command::Completions(command) => command.run(Cli::command()),
+        Command::Man(command) => command.run(Cli::command()),
     })
 }

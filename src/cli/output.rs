@@ -4,7 +4,7 @@ use super::arguments::Format;
 use super::{files, progress};
 use crate::analysis::Solution;
 use crate::compiled::Compiled;
-use crate::diagnostic::{Diagnostic, Kind, Sources, gravest};
+use crate::diagnostic::{Diagnostic, Sources, gravest};
 use crate::report::{self, Printable};
 use std::io::{self, BufWriter, IsTerminal, Write};
 
@@ -16,12 +16,17 @@ pub fn finish(result: &impl Printable, compiled: &Compiled, further: &[Diagnosti
     if format != Format::Json {
         tell(diagnostics.iter().copied(), &compiled.sources);
     }
-    let written = write(|out| match format {
+    let written = print(result, &as_json(diagnostics.iter().copied(), &compiled.sources), format);
+    if written == 0 { status(diagnostics) } else { written }
+}
+
+/// Only JSON has room for the diagnostics.
+pub fn print(result: &impl Printable, diagnostics: &[serde_json::Value], format: Format) -> Status {
+    write(|out| match format {
         Format::Text => result.text(out),
         Format::Csv => result.csv(out),
-        Format::Json => report::write_json(result, &diagnostics, &compiled.sources, out),
-    });
-    if written == 0 { status(diagnostics) } else { written }
+        Format::Json => report::write_json(result, diagnostics, out),
+    })
 }
 
 /// For a run that has no result.
@@ -57,10 +62,9 @@ pub fn write(content: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Status {
 }
 
 pub fn status<'a>(diagnostics: impl IntoIterator<Item = &'a Diagnostic>) -> Status {
-    match gravest(diagnostics) {
-        Kind::Warning => 0,
-        Kind::Model => 1,
-        Kind::Usage => 2,
-        Kind::NoAnswer => 3,
-    }
+    gravest(diagnostics).status()
+}
+
+pub fn as_json<'a>(diagnostics: impl IntoIterator<Item = &'a Diagnostic>, sources: &Sources) -> Vec<serde_json::Value> {
+    diagnostics.into_iter().map(|diagnostic| report::diagnostic_json(diagnostic, sources)).collect()
 }

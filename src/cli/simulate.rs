@@ -3,7 +3,13 @@
 use super::arguments::{self, MeasureArgs, ModelArgs, ResourceArgs};
 use super::files;
 use super::output::{self, Status};
+use super::store::Store;
+use super::sweep::{self, SharingArgs};
 use crate::analysis::{self, Options, Simulation};
+use crate::compiled::{Choice, Compiled};
+use crate::diagnostic::Diagnostic;
+use crate::report::Record;
+use crate::study::{self, Manifest, Work};
 use clap::Args;
 use std::time::Duration;
 
@@ -12,7 +18,8 @@ use std::time::Duration;
 #[command(after_help = "\
 Examples:
   srn simulate model.srn --seed 7 --precision 0.001
-  srn simulate model.srn --measure overflow --importance '#queue'")]
+  srn simulate model.srn --measure overflow --importance '#queue'
+  srn simulate model.srn --precision 1e-4 --shard 3/8 --out runs")]
 pub struct Simulate {
     #[command(flatten)]
     model: ModelArgs,
@@ -20,6 +27,8 @@ pub struct Simulate {
     measures: MeasureArgs,
     #[command(flatten)]
     simulation: SimulationArgs,
+    #[command(flatten)]
+    sharing: SharingArgs,
     #[command(flatten)]
     resources: ResourceArgs,
 }
@@ -55,13 +64,41 @@ impl Simulate {
     pub fn run(&self) -> Status {
         let (compiled, choice) =
             (files::load(&self.model.source.file, &self.simulation.probes()), self.model.source.choice(&self.measures));
+        let build = |unknowns: &[f64]| compiled.build(&choice, unknowns);
         self.resources.run(|base| {
-            let solution = analysis::simulate(
-                &|unknowns| compiled.build(&choice, unknowns),
-                &options(&self.measures, base),
-                self.simulation.simulation(),
-            );
-            output::finish(&solution, &compiled, &solution.diagnostics, self.model.format)
+            let options = options(&self.measures, base);
+            if self.sharing.shard.is_none() && self.sharing.out.is_none() {
+                let solution = analysis::simulate(&build, &options, self.simulation.simulation());
+                return output::finish(&solution, &compiled, &solution.diagnostics, self.model.format);
+            }
+            let share =
+                build(&[]).and_then(|_| self.run_share(&compiled, &choice, options).map_err(|fault| vec![fault]));
+            share.unwrap_or_else(|faults| output::fail(&compiled, &faults, self.model.format))
         })
+    }
+
+    /// One of several independent simulations, each as precise as their mean needs.
+    fn run_share(&self, compiled: &Compiled, choice: &Choice, whole: Options) -> Result<Status, Diagnostic> {
+        let shard = self.sharing.shard.unwrap_or_default();
+        let folder = self.sharing.out.as_ref().ok_or_else(|| {
+            Diagnostic::usage("the shards of a simulation need a folder to meet in")
+                .help("add `--out DIR`, and then run `srn merge DIR`")
+        })?;
+        let work = Work::Replications { shards: shard.count, precision: whole.precision, absolute: whole.absolute };
+        let manifest =
+            Manifest::new(compiled, choice, &whole, Some(self.simulation.seed), work, self.model.format.name());
+        let store = Store::create(folder, &manifest)?;
+        let record = match store.read(shard.index)?.filter(Record::is_final) {
+            Some(record) => record,
+            None => {
+                let simulation = Simulation { stream: shard.index as u64, ..self.simulation.simulation() };
+                let options = study::share_of(whole, shard.count);
+                let solution = analysis::simulate(&|unknowns| compiled.build(choice, unknowns), &options, simulation);
+                let record = Record::of(&solution, &compiled.sources);
+                store.write(shard.index, &record)?;
+                record
+            }
+        };
+        Ok(sweep::print_replications(&record, &manifest, self.model.format))
     }
 }

@@ -5,7 +5,7 @@ mod source;
 mod wording;
 
 pub use monitor::{Monitor, Silent};
-pub use source::{FileId, Position, SourceFile, Sources, Span};
+pub use source::{FileId, SourceFile, Sources, Span};
 pub use wording::{closest, counted, grouped, listed};
 
 /// From the least to the most grave.
@@ -19,6 +19,18 @@ pub enum Kind {
     Model,
     /// The command line is wrong.
     Usage,
+}
+
+impl Kind {
+    /// The exit status of a run that ends so.
+    pub fn status(self) -> u8 {
+        match self {
+            Self::Warning => 0,
+            Self::Model => 1,
+            Self::Usage => 2,
+            Self::NoAnswer => 3,
+        }
+    }
 }
 
 #[derive(Clone, Debug, PartialEq)]

@@ -11,10 +11,12 @@ mod rewards;
 mod settings;
 mod transitions;
 
+pub use settings::{parameter, read_setting};
+
 use crate::check::Program;
 use crate::check::tree::{DefId, ScopeId};
 use crate::diagnostic::{Diagnostic, Span, grouped};
-use crate::net::{Evaluator, ExprId, Net, Node, ParameterId, PlaceId, TransitionId, Value};
+use crate::net::{Evaluator, ExprId, Net, Node, ParameterId, PlaceId, Setting, TransitionId, Value};
 use crate::syntax::MAX_ERRORS;
 use families::{Key, Members};
 use rewards::Linear;
@@ -35,19 +37,8 @@ const MAX_UNFOLDING: usize = 10_000_000;
 
 /// `program` must have been checked without errors.
 pub fn lower(program: &Program, arguments: Arguments) -> Result<Net, Vec<Diagnostic>> {
-    let mut lowerer = Lowerer {
-        program,
-        overrides: settings::overrides(program, arguments.settings)?,
-        unknowns: arguments.unknowns,
-        net: Net::default(),
-        frames: vec![Frame::default()],
-        members: FxHashMap::default(),
-        values: FxHashMap::default(),
-        calls: FxHashMap::default(),
-        parameters: FxHashMap::default(),
-        diagnostics: Vec::new(),
-        work: 0,
-    };
+    let overrides = settings::overrides(program, arguments.settings)?;
+    let mut lowerer = Lowerer { overrides, unknowns: arguments.unknowns, ..Lowerer::new(program) };
     lowerer.build();
     let Lowerer { net, mut diagnostics, .. } = lowerer;
     if diagnostics.is_empty() {
@@ -55,6 +46,13 @@ pub fn lower(program: &Program, arguments: Arguments) -> Result<Net, Vec<Diagnos
     }
     diagnostics.sort_by_key(Diagnostic::span);
     if diagnostics.is_empty() { Ok(net) } else { Err(diagnostics) }
+}
+
+/// The value of a constant at the top of a file, with every parameter at its default.
+pub fn constant(program: &Program, id: DefId) -> Option<Setting> {
+    let mut lowerer = Lowerer::new(program);
+    let value = lowerer.member(0, id, 0).ok()?;
+    lowerer.setting(&value, program.definitions[id].span, &Env::default()).ok()
 }
 
 struct Lowerer<'a> {
@@ -109,7 +107,23 @@ struct Failed;
 
 type Lowered<T> = Result<T, Failed>;
 
-impl Lowerer<'_> {
+impl<'a> Lowerer<'a> {
+    fn new(program: &'a Program) -> Self {
+        Self {
+            program,
+            overrides: FxHashMap::default(),
+            unknowns: &[],
+            net: Net::default(),
+            frames: vec![Frame::default()],
+            members: FxHashMap::default(),
+            values: FxHashMap::default(),
+            calls: FxHashMap::default(),
+            parameters: FxHashMap::default(),
+            diagnostics: Vec::new(),
+            work: 0,
+        }
+    }
+
     fn add(&mut self, node: Node, span: Span) -> ExprId {
         self.work += 1 + node.operands().count() / 8;
         self.net.exprs.add(node, span)

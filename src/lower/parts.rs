@@ -231,7 +231,7 @@ impl Lowerer<'_> {
         }
     }
 
-    fn setting(&mut self, value: &Val, span: Span, env: &Env) -> Lowered<Setting> {
+    pub(super) fn setting(&mut self, value: &Val, span: Span, env: &Env) -> Lowered<Setting> {
         self.spend(1, span)?;
         Ok(match value {
             Val::Scalar(id) => Setting::Scalar(self.evaluate(*id, env)?),

@@ -3,7 +3,7 @@
 use crate::check::Program;
 use crate::check::tree::{Body, DefId, DefKind, Operator, Ty};
 use crate::diagnostic::{Diagnostic, FileId, listed};
-use crate::net::{Binary, Fold, Unary, Value, operation};
+use crate::net::{Binary, Fold, Setting, Unary, Value, operation};
 use crate::syntax::{self, ast};
 use rustc_hash::FxHashMap;
 
@@ -32,20 +32,35 @@ pub fn overrides(
     if mistakes.is_empty() { Ok(overrides) } else { Err(mistakes) }
 }
 
-fn read(program: &Program, name: &str, text: &str) -> Result<(DefId, Override), Diagnostic> {
+/// The value that `-p NAME=TEXT` gives.
+pub fn read_setting(program: &Program, name: &str, text: &str) -> Result<Setting, Diagnostic> {
+    fn plain(program: &Program, value: &Override) -> Setting {
+        match value {
+            Override::Scalar(value) => Setting::Scalar(*value),
+            Override::Colour(colour) => Setting::Colour(program.definitions[*colour].name.clone()),
+            Override::List(elements) => Setting::List(elements.iter().map(|element| plain(program, element)).collect()),
+        }
+    }
+    read(program, name, text).map(|(_, value)| plain(program, &value))
+}
+
+pub fn parameter(program: &Program, name: &str) -> Result<DefId, Diagnostic> {
     let members = program.scopes[0].members.iter().map(|&id| (id, &program.definitions[id]));
     let parameters = || members.clone().filter(|(_, definition)| definition.kind == DefKind::Parameter);
-    let Some((id, parameter)) = parameters().find(|(_, parameter)| parameter.name == name) else {
+    parameters().find(|(_, parameter)| parameter.name == name).map(|(id, _)| id).ok_or_else(|| {
         let names = || parameters().map(|(_, parameter)| parameter.name.as_str());
         let known = if names().next().is_none() {
             "it has none".into()
         } else {
             format!("its parameters are {}", listed(names()))
         };
-        return Err(Diagnostic::usage(format!("the model has no parameter `{name}`"))
-            .note(known)
-            .suggest(name, names()));
-    };
+        Diagnostic::usage(format!("the model has no parameter `{name}`")).note(known).suggest(name, names())
+    })
+}
+
+fn read(program: &Program, name: &str, text: &str) -> Result<(DefId, Override), Diagnostic> {
+    let id = parameter(program, name)?;
+    let parameter = &program.definitions[id];
     let written = syntax::parse_expression(FileId::default(), text).ok();
     written.as_ref().and_then(|written| value(program, written, &parameter.ty)).map(|value| (id, value)).ok_or_else(
         || {

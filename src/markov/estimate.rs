@@ -85,6 +85,32 @@ pub enum Method {
     Stiff,
 }
 
+impl Method {
+    pub const ALL: [Self; 8] = [
+        Self::Gth,
+        Self::Direct,
+        Self::GaussSeidel,
+        Self::Sor,
+        Self::Krylov,
+        Self::Multilevel,
+        Self::Uniformization,
+        Self::Stiff,
+    ];
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Gth => "gth",
+            Self::Direct => "direct",
+            Self::GaussSeidel => "gauss-seidel",
+            Self::Sor => "sor",
+            Self::Krylov => "krylov",
+            Self::Multilevel => "multilevel",
+            Self::Uniformization => "uniformization",
+            Self::Stiff => "stiff",
+        }
+    }
+}
+
 /// Solvers run on the current rayon pool, and repeat exactly for the same number of threads.
 #[derive(Clone, Copy)]
 pub struct Settings<'a> {

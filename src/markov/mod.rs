@@ -30,3 +30,6 @@ fn add_compensated((total, lost): (f64, f64), term: f64) -> (f64, f64) {
     let taken = next - total;
     (next, lost + ((total - (next - taken)) + (term - taken)))
 }
+
+#[cfg(test)]
+pub mod testing;

@@ -18,7 +18,7 @@ pub use differentiate::{Differentiator, Slopes};
 pub use editor::Editor;
 pub use evaluate::{Evaluator, View, with_stack};
 pub use expr::{Binary, ExprId, Exprs, Fold, Node, Unary};
-pub use firing::{CHANCE_TOLERANCE, Candidate, Rank};
+pub use firing::{CHANCE_TOLERANCE, Rank};
 pub use measure::{Fixpoint, Measure, Query, QueryKind, Reward};
 pub use transition::{Arc, Case, Delay, Memory, Timing, Transition};
 pub use value::{Type, Value, range, tidy};
@@ -69,6 +69,19 @@ pub enum Setting {
     /// A member of an enum.
     Colour(String),
     List(Vec<Setting>),
+}
+
+/// As `-p` reads it.
+impl std::fmt::Display for Setting {
+    fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        match self {
+            Self::Scalar(value) => value.fmt(out),
+            Self::Colour(name) => out.write_str(name),
+            Self::List(elements) => {
+                write!(out, "[{}]", elements.iter().map(Self::to_string).collect::<Vec<_>>().join(", "))
+            }
+        }
+    }
 }
 
 #[derive(Clone, Debug)]

@@ -5,9 +5,11 @@ mod numbers;
 mod page;
 mod picture;
 mod plot;
+mod record;
 mod solution;
 mod structure;
 mod summary;
+mod sweep;
 mod table;
 
 pub use diagnostics::{diagnostic_json, render_diagnostic};
@@ -15,12 +17,13 @@ pub use numbers::{error_text, json_number, known_digits, plain_number};
 pub use page::page;
 pub use picture::Picture;
 pub use plot::{Plot, plots_svg};
-pub use solution::parameters_json;
+pub use record::{Figure, Record, one_line};
+pub use solution::{parameters_json, setting_json};
 pub use structure::{PerformanceBounds, Structure};
 pub use summary::States;
+pub use sweep::SweepTable;
 pub use table::{Table, write_csv};
 
-use crate::diagnostic::{Diagnostic, Sources};
 use serde::Serializer;
 use serde::ser::SerializeMap;
 use std::io::{self, Write};
@@ -38,20 +41,13 @@ pub trait Printable {
     fn json<M: SerializeMap>(&self, object: &mut M) -> Result<(), M::Error>;
 }
 
-pub fn write_json(
-    result: &impl Printable,
-    diagnostics: &[&Diagnostic],
-    sources: &Sources,
-    out: &mut dyn Write,
-) -> io::Result<()> {
+/// `diagnostics` are those of [`diagnostic_json`].
+pub fn write_json(result: &impl Printable, diagnostics: &[serde_json::Value], out: &mut dyn Write) -> io::Result<()> {
     let mut serializer = serde_json::Serializer::pretty(&mut *out);
     let mut object = serializer.serialize_map(None)?;
     object.serialize_entry("format", &JSON_FORMAT)?;
     result.json(&mut object)?;
-    object.serialize_entry(
-        "diagnostics",
-        &diagnostics.iter().map(|diagnostic| diagnostic_json(diagnostic, sources)).collect::<Vec<_>>(),
-    )?;
+    object.serialize_entry("diagnostics", diagnostics)?;
     object.end()?;
     writeln!(out)
 }

@@ -67,9 +67,12 @@ fn table(table: &Table) -> String {
     }
 }
 
+/// By the other indices, each last index with its value.
+type Lines<'a> = IndexMap<&'a str, Vec<(&'a str, f64)>>;
+
 /// The last index runs across, and the others tell the lines apart. Colours are counted from 1.
 fn family_plots(solution: &Solution) -> Vec<Plot> {
-    let mut families: IndexMap<String, IndexMap<&str, Vec<(&str, f64)>>> = IndexMap::new();
+    let mut families: IndexMap<String, Lines> = IndexMap::new();
     for answer in solution.answers.iter().filter(|answer| answer.precise) {
         let Some(((name, indices), rest)) =
             answer.name.rsplit_once(']').and_then(|(head, rest)| Some((head.rsplit_once('[')?, rest)))
@@ -79,7 +82,7 @@ fn family_plots(solution: &Solution) -> Vec<Plot> {
         let (others, last) = indices.rsplit_once(',').unwrap_or(("", indices));
         families.entry(format!("{name}{rest}")).or_default().entry(others).or_default().push((last, answer.value));
     }
-    let plot = |(title, lines): (String, IndexMap<&str, Vec<(&str, f64)>>)| {
+    let plot = |(title, lines): (String, Lines)| {
         let colours = lines[0]
             .iter()
             .zip(1..)

@@ -134,7 +134,7 @@ pub fn parameters_json(parameters: &[Parameter]) -> serde_json::Value {
     parameters.iter().map(|parameter| (parameter.name.clone(), setting_json(&parameter.value))).collect()
 }
 
-fn setting_json(setting: &Setting) -> serde_json::Value {
+pub fn setting_json(setting: &Setting) -> serde_json::Value {
     match setting {
         Setting::Scalar(Value::Int(int)) => json!(int),
         Setting::Scalar(Value::Real(real)) => json_number(*real),

@@ -28,6 +28,14 @@ impl Table {
     }
 }
 
+impl std::fmt::Display for Table {
+    fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let mut text = Vec::new();
+        self.text(&mut text).map_err(|_| std::fmt::Error)?;
+        out.write_str(&String::from_utf8_lossy(&text))
+    }
+}
+
 pub fn write_aligned(cells: &[String], widths: &[usize], out: &mut dyn Write) -> io::Result<()> {
     let padded = cells
         .iter()

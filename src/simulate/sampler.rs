@@ -124,9 +124,9 @@ fn long_run(observer: &mut Observer, length: f64, batch: &mut Samples, random: &
         while !observer.step(time, random)? {}
         totals.push((0..batch.sums[0].len()).map(|reward| observer.total(reward)).collect::<Vec<f64>>());
     }
-    for reward in 0..totals[0].len() {
-        batch.earlier[0][reward] += (totals[1][reward] - totals[0][reward]) / (length / 4.0);
-        batch.sums[0][reward] += (totals[2][reward] - totals[1][reward]) / (length / 2.0);
+    for (reward, (earlier, sum)) in batch.earlier[0].iter_mut().zip(&mut batch.sums[0]).enumerate() {
+        *earlier += (totals[1][reward] - totals[0][reward]) / (length / 4.0);
+        *sum += (totals[2][reward] - totals[1][reward]) / (length / 2.0);
     }
     Ok(())
 }

@@ -6,9 +6,11 @@ use std::collections::BTreeMap;
 /// Positive weights by index, sorted.
 pub type Semiflow = Vec<(usize, i64)>;
 
+pub type Change = Vec<(PlaceId, i64)>;
+
 pub struct Incidence {
     /// Each case whose change is the same in every marking: its transition, its number, and that change.
-    pub columns: Vec<(TransitionId, usize, Vec<(PlaceId, i64)>)>,
+    pub columns: Vec<(TransitionId, usize, Change)>,
     /// The transitions whose change depends on the marking, and for each place whether that change touches it.
     pub left_out: Vec<TransitionId>,
     pub is_irregular: Vec<bool>,

@@ -15,10 +15,13 @@ pub struct Bounds {
     pub irregular: Vec<TransitionId>,
 }
 
+/// Variables with their coefficients.
+type Terms = Vec<(usize, f64)>;
+
 /// The variables are the mean tokens, the throughputs, and for each column its throughput and its mean firing count.
 struct Program<'a> {
     net: &'a Net,
-    constraints: Vec<(Vec<(usize, f64)>, ComparisonOp, f64)>,
+    constraints: Vec<(Terms, ComparisonOp, f64)>,
     /// Throughputs are in units of this rate, which keeps the coefficients near 1.
     unit: f64,
 }

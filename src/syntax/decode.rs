@@ -19,6 +19,20 @@ pub fn decode(bytes: &[u8]) -> Result<String, String> {
     Ok(text.trim_end_matches('\u{1a}').replace("\r\n", "\n").replace('\r', "\n"))
 }
 
+/// `text` with the encoding, byte-order mark and line ends of `original`, from whose characters it is made.
+pub fn encode_like(original: &[u8], text: &str) -> Vec<u8> {
+    let (encoding, mark) = Encoding::for_bom(original).unwrap_or_else(|| (guess(original), 0));
+    let decoded = encoding.decode_without_bom_handling(&original[mark..]).0;
+    let has_crlf = decoded.split_once('\n').is_some_and(|(line, _)| line.ends_with('\r'));
+    let text = text.replace('\n', if has_crlf { "\r\n" } else { "\n" });
+    let body = match encoding {
+        _ if encoding == UTF_16LE => text.encode_utf16().flat_map(u16::to_le_bytes).collect(),
+        _ if encoding == UTF_16BE => text.encode_utf16().flat_map(u16::to_be_bytes).collect(),
+        _ => encoding.encode(&text).0.into_owned(),
+    };
+    [&original[..mark], &body].concat()
+}
+
 /// A model is mostly ASCII, which in UTF-16 has a zero in every other byte.
 fn guess(bytes: &[u8]) -> &'static Encoding {
     let mostly_zero =

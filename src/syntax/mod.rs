@@ -9,7 +9,7 @@ mod mistakes;
 mod parse;
 pub mod tokens;
 
-pub use decode::{MAX_FILE_BYTES, decode};
+pub use decode::{MAX_FILE_BYTES, decode, encode_like};
 pub use layout::format;
 pub use parse::{parse, parse_expression};
 

@@ -70,3 +70,13 @@ fn hard() {
 fn compose() {
     check("compose");
 }
+
+#[test]
+fn general() {
+    check("general");
+}
+
+#[test]
+fn structure() {
+    check("structure");
+}

@@ -1,5 +1,6 @@
 //! Runs `srn` in a folder of its own.
 
+use proptest::test_runner::{Config, RngSeed};
 use serde_json::Value;
 use std::path::{Path, PathBuf};
 use std::process::Command;
@@ -26,6 +27,10 @@ impl Folder {
 
     pub fn write(&self, name: &str, content: impl AsRef<[u8]>) {
         std::fs::write(self.path(name), content).unwrap();
+    }
+
+    pub fn read(&self, name: &str) -> String {
+        std::fs::read_to_string(self.path(name)).unwrap()
     }
 
     pub fn command(&self, line: &str) -> Command {
@@ -70,6 +75,13 @@ impl Run {
         self
     }
 
+    /// Its standard output, if it succeeded.
+    #[track_caller]
+    pub fn ok(self) -> String {
+        assert_eq!(self.status, 0, "{}{}", self.out, self.err);
+        self.out
+    }
+
     #[track_caller]
     pub fn fails(&self, status: i32, words: &[&str]) {
         let said = format!("{}{}", self.out, self.err);
@@ -85,6 +97,10 @@ pub fn number(value: &Value) -> f64 {
 /// `line` is a command and its options. The output is JSON.
 pub fn run(line: &str, model: &str) -> Run {
     Folder::with(model).run(&format!("{line} model.srn --format json"))
+}
+
+pub fn seeded(cases: u32) -> Config {
+    Config { rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::with_cases(cases) }
 }
 
 pub fn solve(model: &str) -> Run {

@@ -1,8 +1,7 @@
 //! Random small nets against a naive dense reference, which shares no code with the solver.
 
-use crate::common::{run, solve};
+use crate::common::{run, seeded, solve};
 use proptest::prelude::*;
-use proptest::test_runner::{Config, RngSeed};
 
 const PLACES: usize = 3;
 
@@ -123,10 +122,6 @@ fn reference(moves: &[Move]) -> Option<[f64; 3]> {
         [by_then.clone(), squared(by_then, size, 30)].map(|matrix| product(&settle, &matrix).swap_remove(0));
     let mean = |row: &[f64]| markings.iter().zip(row).map(|(marking, chance)| f64::from(marking[1]) * chance).sum();
     Some([mean(&late), mean(&soon), soon[size]])
-}
-
-fn seeded(cases: u32) -> Config {
-    Config { cases, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() }
 }
 
 proptest! {

@@ -117,7 +117,8 @@ fn estimates(
             .fold(Mat::zeros(size, count + 1), |higher, difference| &geometric * (difference + &ratio * higher));
 
     let mut states: IndexSet<Target> = levels.initial.iter().map(|start| start.0).collect();
-    let (mut rows, mut values): (Vec<Vec<(u32, f64)>>, Vec<Vec<f64>>) = Default::default();
+    let mut rows: Vec<Vec<(u32, f64)>> = Vec::new();
+    let mut values: Vec<Vec<f64>> = Vec::new();
     while let Some(&state) = states.get_index(rows.len()) {
         let (moves, earnings) = match state {
             Target::Boundary(marking) => {

@@ -137,7 +137,17 @@ fn transition(node: Node, name: &str, draft: &mut Draft) -> Result<(), Diagnosti
                 _ => clause("servers", draft.formula(node, servers, Type::Int)?.text),
             }
         }
-        "GEN" => clause("delay", delay(node, draft)?),
+        "GEN" => {
+            clause("delay", delay(node, draft)?);
+            clause("weight", draft.formula(node, attribute(node, &["weight"], "1"), Type::Real)?.text);
+            if attribute(node, &["priority"], "1") != "1" {
+                draft.warn(
+                    node,
+                    "loses its priority",
+                    "it would outrank every other timed transition; clocks that end together are ordered by weight",
+                );
+            }
+        }
         other => return Err(draft.refuse(node, format!("its type `{other}` is not known"))),
     }
     let guard = draft.formula(node, attribute(node, &["guard"], "True"), Type::Bool)?;

@@ -1,1 +1,111 @@
+//! Chains with closed forms, through every method.
 
+use super::*;
+use crate::markov::Method;
+use crate::markov::testing::{covers, indicator, lattice, rate, seeded};
+use proptest::prelude::*;
+
+const METHODS: [Option<Method>; 7] = [
+    None,
+    Some(Method::Gth),
+    Some(Method::Direct),
+    Some(Method::GaussSeidel),
+    Some(Method::Sor),
+    Some(Method::Krylov),
+    Some(Method::Multilevel),
+];
+
+#[track_caller]
+fn by_every_method(exact: f64, solve: impl Fn(&Settings) -> Estimate) {
+    for method in METHODS {
+        let estimate = solve(&Settings { method, ..Settings::default() });
+        assert!(covers(&estimate, exact) && estimate.meets(1e-8), "{method:?}: {estimate:?}, not {exact:e}");
+    }
+    let (low, high) = solve(&Settings { certify: true, ..Settings::default() }).proved.unwrap();
+    assert!(
+        low <= exact * (1.0 + 1e-14) && exact * (1.0 - 1e-14) <= high && high - low < 1e-6 * exact,
+        "{low:e}..{high:e}, not {exact:e}"
+    );
+}
+
+fn line(size: usize, up: f64, down: f64) -> Chain {
+    lattice(&[vec![(up, down); size - 1]])
+}
+
+/// Of a birth and death process, by detailed balance.
+fn probabilities(steps: &[(f64, f64)]) -> Vec<f64> {
+    let weights: Vec<f64> = [1.0]
+        .into_iter()
+        .chain(steps.iter().scan(1.0, |weight, (up, down)| {
+            *weight *= up / down;
+            Some(*weight)
+        }))
+        .collect();
+    weights.iter().map(|weight| weight / weights.iter().sum::<f64>()).collect()
+}
+
+fn chance_of(chain: &Chain, state: usize, settings: &Settings) -> Estimate {
+    steady(chain, &[&indicator(chain.size(), state)], settings).swap_remove(0)
+}
+
+#[test]
+fn a_rare_state_keeps_its_digits() {
+    by_every_method(0.9e-35, |settings| chance_of(&line(36, 1.0, 10.0), 35, settings));
+}
+
+#[test]
+fn a_periodic_ring_settles() {
+    let ring = Chain::from_rates(9, (0..9).map(|state| (state, (state + 1) % 9, f64::from(state + 1))), vec![(0, 1.0)]);
+    by_every_method(1.0 / (1..=9).map(|rate| 1.0 / f64::from(rate)).sum::<f64>(), |settings| {
+        chance_of(&ring, 0, settings)
+    });
+}
+
+#[test]
+fn independent_queues_multiply() {
+    let axes = [vec![(1.0, 2.0); 7], vec![(3.0, 1.0); 5], vec![(0.5, 1.0); 4]];
+    let exact = axes.iter().map(|axis| probabilities(axis)[0]).product();
+    by_every_method(exact, |settings| chance_of(&lattice(&axes), 0, settings));
+}
+
+#[test]
+fn the_gambler_is_ruined_by_the_formula() {
+    let chain = Chain { initial: vec![(3, 1.0)], ..line(21, 1.0, 2.0) };
+    let [won, lost] = [20, 0].map(|end| (0..21).map(|state| state == end).collect::<Vec<_>>());
+    by_every_method(7.0 / (2_f64.powi(20) - 1.0), |settings| reach(&chain, &won, Some(&lost), settings));
+}
+
+#[test]
+fn a_huge_mean_time_keeps_its_digits() {
+    // The time from k to k + 1 is 1 + 10 + … + 10^k.
+    let exact = (0..27).map(|level| (10_f64.powi(level + 1) - 1.0) / 9.0).sum();
+    let target: Vec<bool> = (0..28).map(|state| state == 27).collect();
+    let ones: Values = std::iter::repeat_n(1.0, 28).collect();
+    by_every_method(exact, |settings| until(&line(28, 1.0, 10.0), &target, &[&ones], settings).swap_remove(0));
+}
+
+#[test]
+fn closed_classes_are_weighted_by_their_chances() {
+    let chain = Chain::from_rates(4, [(0, 1, 1.0), (0, 2, 3.0), (2, 3, 1.0), (3, 2, 4.0)], vec![(0, 1.0)]);
+    by_every_method(0.75 * 0.2, |settings| chance_of(&chain, 3, settings));
+}
+
+proptest! {
+    #![proptest_config(seeded(60))]
+
+    /// A forced method may miss the precision, but not the truth.
+    #[test]
+    fn the_error_covers_the_truth_over_twelve_orders_of_magnitude(
+        axes in prop::collection::vec(prop::collection::vec((rate(), rate()), 1..5), 1..4),
+        picked: prop::sample::Index,
+    ) {
+        let chain = lattice(&axes);
+        let state = picked.index(chain.size());
+        let (exact, _) = axes.iter().fold((1.0, state), |(chance, rest), axis| (chance * probabilities(axis)[rest % (axis.len() + 1)], rest / (axis.len() + 1)));
+        for method in METHODS {
+            let estimate = chance_of(&chain, state, &Settings { method, certify: true, ..Settings::default() });
+            prop_assert!(covers(&estimate, exact), "{method:?}: {estimate:?}, not {exact:e}");
+            prop_assert!(method.is_some() || estimate.meets(1e-8));
+        }
+    }
+}
