@@ -28,6 +28,14 @@ pub struct Simulation {
 const QUANTILE: f64 = 1.9983;
 const METHOD: &str = "simulation";
 pub const NEVER_SEEN: &str = "simulation, never seen";
+/// An event may be impossible, so after so many firings without it, its bound is the answer. A run counts as ten.
+const SEARCH: f64 = 5e7;
+
+impl Computed {
+    pub fn is_never_seen(&self) -> bool {
+        self.methods == [NEVER_SEEN] && self.value == 0.0
+    }
+}
 
 pub fn simulate(build: Build, options: &Options, simulation: Simulation) -> Solution {
     let deadline = Instant::now() + simulation.max_time;
@@ -135,14 +143,13 @@ fn estimate(
             );
             let allowed = options.absolute.max(options.precision * computed.value.abs());
             let shortage = if computed.error <= allowed { 0.0 } else { (computed.error / allowed).powi(2).min(1e9) };
-            groups
-                .iter_mut()
-                .filter(|group| group.members.iter().any(|index| needs[root].contains(index)))
-                .for_each(|group| group.shortage = group.shortage.max(shortage));
-            computed.shortfall = computed
-                .shortfall
-                .take()
-                .or_else(|| Some("--max-time is up; allow more, or use --importance for a rare event".into()));
+            for group in groups.iter_mut().filter(|group| group.members.iter().any(|index| needs[root].contains(index))) {
+                let shortage = if computed.is_never_seen() { shortage.min(SEARCH / group.effort()) } else { shortage };
+                group.shortage = group.shortage.max(shortage);
+                if shortage > 1.0 {
+                    computed.shortfall.get_or_insert_with(|| "--max-time is up; allow more, or use --importance for a rare event".into());
+                }
+            }
         }
         let firings = groups.iter().map(|group| group.samples.firings).sum();
         options.monitor.progress("firings", firings, None);
@@ -186,6 +193,10 @@ impl Group<'_> {
             .sample((((factor - 1.0) * done as f64).ceil() as usize).max(if done == 0 { 2 } else { 1 }), self.length)?;
         self.samples.add(more);
         Ok(())
+    }
+
+    fn effort(&self) -> f64 {
+        self.samples.firings as f64 + 10.0 * (self.samples.replications_each * BATCHES) as f64
     }
 
     /// Whether runs are long beside the slowest transition, and their last half is like the quarter before it.

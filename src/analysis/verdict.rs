@@ -4,7 +4,7 @@ use super::arithmetic::Computed;
 use super::options::Options;
 use super::solution::{Answer, Solution};
 use super::solver::Outcome;
-use crate::diagnostic::{Diagnostic, counted};
+use crate::diagnostic::{Diagnostic, Kind, counted};
 use crate::net::{Measure, Net};
 
 const MOST_DIAGNOSTICS: usize = 20;
@@ -24,8 +24,15 @@ pub fn judge(net: &Net, outcomes: &[Outcome], options: &Options) -> Solution {
                 continue;
             }
         };
-        let precise = !computed.value.is_nan() && options.accepts(computed.value, computed.error);
-        if !precise {
+        let is_bound = computed.is_never_seen() && computed.shortfall.is_none();
+        let precise = is_bound || (!computed.value.is_nan() && options.accepts(computed.value, computed.error));
+        if computed.is_never_seen() {
+            let kind = if precise { Kind::Warning } else { Kind::NoAnswer };
+            let bound = Diagnostic::new(kind, format!("no run showed anything of `{}`, so only a bound is known", measure.name))
+                .label(measure.span, format!("it is below {:.1e}, with 95% confidence", computed.error))
+                .help("`--importance EXPR` finds rare events");
+            if precise { unproved.push(bound) } else { errors.push(bound.note("--max-time is up")) }
+        } else if !precise {
             errors.push(missed(measure, computed, options));
         } else if options.certify && computed.proved.is_none() {
             let warning = Diagnostic::warning(format!("no bounds could be proved for `{}`", measure.name));
@@ -65,11 +72,6 @@ fn missed(measure: &Measure, computed: &Computed, options: &Options) -> Diagnost
             .note(
                 "0 / 0, inf - inf, the root or logarithm of a negative number, and a derivative at a kink have none",
             );
-    }
-    if computed.methods == [super::simulation::NEVER_SEEN] && value == 0.0 {
-        return Diagnostic::no_answer(format!("no run showed anything of `{name}`, so only a bound is known"))
-            .label(measure.span, format!("it is below {error:.1e}, with 95% confidence"))
-            .help("`--importance EXPR` finds rare events, and `--absolute X` accepts a bound");
     }
     let best = if error.is_finite() {
         format!("the best estimate is {value:e} ± {error:.1e}")

@@ -191,7 +191,7 @@ impl<'a> Speller<'a> {
             (GreatSpn, "Min" | "Max" | "Floor" | "Ceil" | "Round" | "Abs" | "Sqrt" | "Exp" | "Binomial") => {
                 format!("{name}[{all}]")
             }
-            _ => return Err(self.refuse(id, "it has no such function")),
+            _ => return Err(self.refuse(id, &format!("it has no function `{}`", name.to_lowercase()))),
         };
         Ok((text, ATOM))
     }

@@ -186,7 +186,7 @@ impl Lowerer<'_> {
             Some(given) => self.given(&given, default.span),
             None => self.value(default, env)?,
         };
-        let index = self.parameters[&id];
+        let Some(&index) = self.parameters.get(&id) else { return Ok(value) };
         self.net.parameters[index].value = self.setting(&value, default.span, env)?;
         Ok(match value {
             Val::Scalar(definition) if self.net.exprs.ty(definition) == Type::Real => {

@@ -60,7 +60,6 @@ impl Lowerer<'_> {
         let always = self.literal(true, span);
         let flow = Flow {
             name,
-            span,
             from,
             to,
             rate: self.or(&source.rate, always, env)?,

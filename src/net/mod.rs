@@ -105,7 +105,6 @@ pub struct Fluid {
 #[derive(Clone, Debug)]
 pub struct Flow {
     pub name: String,
-    pub span: Span,
     pub from: Option<usize>,
     pub to: Option<usize>,
     pub rate: ExprId,

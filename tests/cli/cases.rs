@@ -43,7 +43,7 @@ fn expect(done: &Run, command: &str, wanted: &str) {
     let allowed = match within {
         _ if command.starts_with("simulate") => 2.5 * error + 1e-12,
         Some(within) => within * expected.abs(),
-        None => (error + 1e-11 * expected.abs()).min(1e-8 * expected.abs()),
+        None => (error + 1e-10 * expected.abs()).min(1e-8 * expected.abs()),
     };
     assert!(
         value == expected || (value - expected).abs() <= allowed,

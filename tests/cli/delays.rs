@@ -31,9 +31,9 @@ fn each_distribution_races_as_its_laplace_transform_says() {
 #[test]
 fn exact_and_simulated_answers_agree_where_no_formula_is_at_hand() {
     for delay in ["lognormal(0, 0.5)", "weibull(2, 1.5)", "pareto(2.5, 0.5)", "uniform(0.5, 2)"] {
-        let model = format!("{} measure long_run = steady(#up); measure then = transient(#up, 3);", shocked(delay));
+        let model = format!("{} measure long_run = steady(#up); measure later = transient(#up, 3);", shocked(delay));
         let (exact, simulated) = (run("solve --precision 1e-4", &model), run("simulate --precision 0.02", &model));
-        for name in ["long_run", "then"] {
+        for name in ["long_run", "later"] {
             assert!(
                 (exact.value(name) - simulated.value(name)).abs() < 2.0 * number(&simulated.measure(name)["error"]),
                 "{delay} {name}"

@@ -68,7 +68,7 @@ fn export_then_import_keeps_the_results() {
         for format in ["pnpro", "pnml"] {
             let exported = Folder::with(model).run(&format!("export model.srn --to {format}"));
             if format == "pnml" && exported.status != 0 {
-                exported.fails(3, &["PNML"]);
+                exported.fails(3, &["cannot express"]);
                 assert!(!["molloy", "kanban", "multiprocessor"].contains(&name.as_str()), "{name}: {}", exported.err);
                 continue;
             }
@@ -101,7 +101,7 @@ fn the_checkers_languages_and_the_generator_are_written() {
 #[test]
 fn pictures_use_the_fields_notation() {
     let folder = Folder::with(MULTIPROCESSOR);
-    for (options, words) in [("", ["crashed", "reboot", "coverage"]), ("--graph", ["up", "repair", "fail"])] {
+    for (options, words) in [("", ["uncovered", "reboot", "coverage"]), ("--graph", ["up", "repair", "fail"])] {
         let svg = folder.run(&format!("draw model.srn {options}")).ok();
         let texts: String = roxmltree::Document::parse(&svg)
             .unwrap()

@@ -39,7 +39,7 @@ fn splitting_finds_a_chance_near_one_in_a_billion() {
     let done = run("simulate --importance #queue --precision 0.15", model);
     assert!(half_widths_off(&done, "overflow", 1.0 / (2_f64.powi(30) - 1.0)) < 2.0);
 
-    let plain = run("simulate --max-time 0.5", model);
+    let plain = run("simulate --max-time 0.05", model);
     plain.fails(3, &["only a bound"]);
     assert!(number(&plain.json()["measures"][0]["error"]) > 1e-9);
     assert_eq!(run("simulate --absolute 0.001", model).value("overflow"), 0.0);

@@ -56,7 +56,7 @@ fn a_product_form_agrees_with_the_graph_and_its_near_misses_are_not_taken() {
         (", servers 3", true),
         (", servers inf", true),
         (", inhibit 5 * c", false),
-        (", guard #a > 0", false),
+        (", guard #d < 9", false),
         (", priority 2", false),
         (" + #c / 100", false),
     ] {

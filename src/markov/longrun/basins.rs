@@ -61,8 +61,9 @@ pub fn hidden_error(chain: &Chain, vector: &[f64], shares: &[f32], largest: bool
             }
         });
         // Only ratios matter, so the weightiest basin is right by definition.
-        let main = (0..count).max_by(|&a, &b| basins[a].share.total_cmp(&basins[b].share));
-        let errors = basins.iter().enumerate().filter(|entry| Some(entry.0) != main).map(|entry| entry.1.error());
+        let drifts = drifts(&basins);
+        let main = (0..count).max_by(|&a, &b| basins[a].share.total_cmp(&basins[b].share)).unwrap_or(0);
+        let errors = basins.iter().zip(&drifts).map(|(basin, drift)| basin.share * (drift - drifts[main]).abs());
         worst = worst.max(if largest { errors.fold(0.0, f64::max) } else { errors.sum() });
         let (merged, fewer) = joined(basins.iter().map(|basin| basin.strongest_source).collect());
         labels.iter_mut().for_each(|label| *label = merged[*label as usize]);
@@ -71,13 +72,25 @@ pub fn hidden_error(chain: &Chain, vector: &[f64], shares: &[f32], largest: bool
     MARGIN * worst
 }
 
-impl Basin {
-    fn error(&self) -> f64 {
-        // A border at the floor of the probabilities carries no true flow.
-        let imbalance =
-            if self.outflow < 1e15 * FLOOR { 1.0 } else { (self.inflow - self.outflow).abs() / self.outflow };
-        self.share * imbalance
+/// How far each basin is off. One that is in balance with its source is off by as much as that is.
+fn drifts(basins: &[Basin]) -> Vec<f64> {
+    let mut drifts: Vec<Option<f64>> = vec![None; basins.len()];
+    let mut path = Vec::new();
+    for mut basin in 0..basins.len() {
+        while drifts[basin].is_none() {
+            drifts[basin] = Some(0.0);
+            path.push(basin);
+            basin = basins[basin].strongest_source as usize;
+        }
+        let mut drift = drifts[basin].unwrap_or(0.0);
+        for basin in path.drain(..).rev() {
+            let Basin { inflow, outflow, .. } = basins[basin];
+            // A border at the floor of the probabilities carries no true flow.
+            drift += if outflow < 1e15 * FLOOR { 1.0 } else { (inflow - outflow) / outflow };
+            drifts[basin] = Some(drift);
+        }
     }
+    drifts.into_iter().flatten().collect()
 }
 
 /// Numbers the trees of a graph in which each node points to one other. Gives each node's number, and their count.

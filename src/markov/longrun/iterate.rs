@@ -47,10 +47,16 @@ pub fn iterate(goal: &Goal, vector: &mut [f64], step: &mut dyn FnMut(&mut [f64])
     let rounding = 4.0 * NOISE + 20.0 * goal.chain.rate_error;
     let mut distances: Vec<f64> = Vec::new();
     loop {
-        round.run(vector, round_length, step);
+        if !round.run(vector, round_length, step) {
+            vector.fill(1.0 / size as f64);
+            let steps = (distances.len() + 1) * round_length;
+            return Outcome { error: f64::INFINITY, floor, steps, failure: Some("its numbers overflowed") };
+        }
         let tolerance = (round.weigh(vector, goal.interest) * goal.settings.precision).max(2.0 * rounding);
         let (distance, growth) = round.finish(vector, matches!(goal.interest, Interest::Everything));
-        distances.push(if distance.is_nan() { f64::INFINITY } else { distance });
+        let distance = if distance.is_nan() { f64::INFINITY } else { distance };
+        distances.push(distance);
+        if std::env::var("DBG").is_ok() { eprintln!("  {distance:.1e} growth {growth:.1e}"); }
         let steps = distances.len() * round_length;
         goal.settings.monitor.progress(
             &format!("steps of {}, error about {distance:.0e}", goal.method),
@@ -107,7 +113,8 @@ struct Round {
 }
 
 impl Round {
-    fn run(&mut self, vector: &mut [f64], length: usize, step: &mut dyn FnMut(&mut [f64])) {
+    /// False if the vector has left the range of a double.
+    fn run(&mut self, vector: &mut [f64], length: usize, step: &mut dyn FnMut(&mut [f64])) -> bool {
         let steps_per_change = length / self.changes.len();
         self.previous.clear();
         self.previous.extend_from_slice(vector);
@@ -123,7 +130,7 @@ impl Round {
                     }
                 });
         }
-        normalise(vector);
+        (1e-200..1e200).contains(&normalise(vector))
     }
 
     /// Finds the shares. Gives the least part of a sum that is left when its terms have cancelled.
@@ -225,13 +232,10 @@ fn change(old: f64, new: f64) -> f32 {
     (2.0 * (new - old) / (new + old)) as f32
 }
 
-pub fn normalise(vector: &mut [f64]) {
-    let scale = 1.0
-        / sum(vector
-            .par_chunks(PIECE)
-            .map(|piece| sum(piece.chunks(8).map(|few| few.iter().sum::<f64>())))
-            .collect::<Vec<f64>>());
-    vector
-        .par_chunks_mut(PIECE)
-        .for_each(|piece| piece.iter_mut().for_each(|probability| *probability = (*probability * scale).max(FLOOR)));
+/// Gives the sum that the vector had.
+pub fn normalise(vector: &mut [f64]) -> f64 {
+    let total = sum(vector.par_chunks(PIECE).map(|piece| sum(piece.chunks(8).map(|few| few.iter().sum::<f64>()))).collect::<Vec<f64>>());
+    let scale = 1.0 / total;
+    vector.par_chunks_mut(PIECE).for_each(|piece| piece.iter_mut().for_each(|probability| *probability = (*probability * scale).max(FLOOR)));
+    total
 }

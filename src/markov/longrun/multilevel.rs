@@ -47,7 +47,8 @@ impl<'a> Multilevel<'a> {
                 .zip(&self.chosen_for)
                 .any(|(now, then)| *now > 1e-200 && !(0.05..20.0).contains(&(now / then)))
         };
-        if self.cycles == 0 || (self.cycles >= 8 && self.cycles.is_power_of_two() && has_moved()) {
+        if self.cycles == 0 || (self.cycles >= 8 && (self.cycles.is_power_of_two() || (std::env::var("RB").is_ok() && self.cycles % 8 == 0)) && has_moved()) {
+ if std::env::var("DBG").is_ok() { eprintln!("  rebuild"); }
             self.coarser = None;
             self.sweeper.step(vector);
             self.coarser = Level::below(self.chain, vector);

@@ -175,6 +175,7 @@ impl Attempts<'_> {
         if 32 * self.chain.incoming.columns.len() + 150 * self.chain.size() > self.settings.memory {
             return self.give_up("multilevel", "there is no memory for the coarser chains");
         }
+        if std::env::var("FRESH").is_ok() && self.best.relative_error.is_infinite() { self.best.probabilities.clear(); }
         let mut multilevel = Multilevel::new(self.chain);
         self.iterate("multilevel", 8, most_cycles, &mut |vector| multilevel.cycle(vector))
     }

@@ -44,11 +44,18 @@ impl<'a> Sweeper<'a> {
     /// Over-relaxation halves the work on some chains and diverges on others, so it ends once changes stop shrinking.
     pub fn step(&mut self, vector: &mut [f64]) {
         let stride = (vector.len() / 1000).clamp(1, 61);
-        (1..Self::SWEEPS_PER_STEP).for_each(|_| self.sweep(vector, true));
-        let sample: Vec<f64> = vector.iter().copied().step_by(stride).collect();
-        self.sweep(vector, true);
-        let swept = vector.iter().step_by(stride);
-        let change = swept.zip(&sample).map(|(new, old)| (new - old).abs()).sum::<f64>() / sample.iter().sum::<f64>();
+        let mut change = 0.0;
+        for _ in 0..Self::SWEEPS_PER_STEP {
+            let sample: Vec<f64> = vector.iter().copied().step_by(stride).collect();
+            self.sweep(vector, true);
+            let swept = vector.iter().step_by(stride);
+            change = swept.zip(&sample).map(|(new, old)| (new - old).abs()).sum::<f64>() / sample.iter().sum::<f64>();
+            // Along a long one-way path each state overshoots by the factor again, and one sweep can ruin the vector.
+            if self.relaxation > 1.0 && !(0.0..1e6).contains(&change) {
+                self.relaxation = 1.0;
+                vector.fill(1.0 / vector.len() as f64);
+            }
+        }
         if change > 0.9 * std::mem::replace(&mut self.last_change, change) {
             self.relaxation = 1.0;
         }
