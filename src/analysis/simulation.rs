@@ -143,11 +143,14 @@ fn estimate(
             );
             let allowed = options.absolute.max(options.precision * computed.value.abs());
             let shortage = if computed.error <= allowed { 0.0 } else { (computed.error / allowed).powi(2).min(1e9) };
-            for group in groups.iter_mut().filter(|group| group.members.iter().any(|index| needs[root].contains(index))) {
+            for group in groups.iter_mut().filter(|group| group.members.iter().any(|index| needs[root].contains(index)))
+            {
                 let shortage = if computed.is_never_seen() { shortage.min(SEARCH / group.effort()) } else { shortage };
                 group.shortage = group.shortage.max(shortage);
                 if shortage > 1.0 {
-                    computed.shortfall.get_or_insert_with(|| "--max-time is up; allow more, or use --importance for a rare event".into());
+                    computed.shortfall.get_or_insert_with(|| {
+                        "--max-time is up; allow more, or use --importance for a rare event".into()
+                    });
                 }
             }
         }

@@ -28,9 +28,12 @@ pub fn judge(net: &Net, outcomes: &[Outcome], options: &Options) -> Solution {
         let precise = is_bound || (!computed.value.is_nan() && options.accepts(computed.value, computed.error));
         if computed.is_never_seen() {
             let kind = if precise { Kind::Warning } else { Kind::NoAnswer };
-            let bound = Diagnostic::new(kind, format!("no run showed anything of `{}`, so only a bound is known", measure.name))
-                .label(measure.span, format!("it is below {:.1e}, with 95% confidence", computed.error))
-                .help("`--importance EXPR` finds rare events");
+            let bound = Diagnostic::new(
+                kind,
+                format!("no run showed anything of `{}`, so only a bound is known", measure.name),
+            )
+            .label(measure.span, format!("it is below {:.1e}, with 95% confidence", computed.error))
+            .help("`--importance EXPR` finds rare events");
             if precise { unproved.push(bound) } else { errors.push(bound.note("--max-time is up")) }
         } else if !precise {
             errors.push(missed(measure, computed, options));

@@ -58,5 +58,11 @@ fn mean(figures: &[&Figure], whole: &Options) -> Figure {
         )
     };
     let seen = figures.iter().find(|figure| figure.method != NEVER_SEEN).unwrap_or(&figures[0]);
-    Figure { value, error, precise: whole.accepts(value, error) || (seen.method == NEVER_SEEN && figures.iter().all(|figure| figure.precise)), ..(*seen).clone() }
+    Figure {
+        value,
+        error,
+        precise: whole.accepts(value, error)
+            || (seen.method == NEVER_SEEN && figures.iter().all(|figure| figure.precise)),
+        ..(*seen).clone()
+    }
 }

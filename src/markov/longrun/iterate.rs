@@ -56,7 +56,6 @@ pub fn iterate(goal: &Goal, vector: &mut [f64], step: &mut dyn FnMut(&mut [f64])
         let (distance, growth) = round.finish(vector, matches!(goal.interest, Interest::Everything));
         let distance = if distance.is_nan() { f64::INFINITY } else { distance };
         distances.push(distance);
-        if std::env::var("DBG").is_ok() { eprintln!("  {distance:.1e} growth {growth:.1e}"); }
         let steps = distances.len() * round_length;
         goal.settings.monitor.progress(
             &format!("steps of {}, error about {distance:.0e}", goal.method),
@@ -234,8 +233,13 @@ fn change(old: f64, new: f64) -> f32 {
 
 /// Gives the sum that the vector had.
 pub fn normalise(vector: &mut [f64]) -> f64 {
-    let total = sum(vector.par_chunks(PIECE).map(|piece| sum(piece.chunks(8).map(|few| few.iter().sum::<f64>()))).collect::<Vec<f64>>());
+    let total = sum(vector
+        .par_chunks(PIECE)
+        .map(|piece| sum(piece.chunks(8).map(|few| few.iter().sum::<f64>())))
+        .collect::<Vec<f64>>());
     let scale = 1.0 / total;
-    vector.par_chunks_mut(PIECE).for_each(|piece| piece.iter_mut().for_each(|probability| *probability = (*probability * scale).max(FLOOR)));
+    vector
+        .par_chunks_mut(PIECE)
+        .for_each(|piece| piece.iter_mut().for_each(|probability| *probability = (*probability * scale).max(FLOOR)));
     total
 }

@@ -19,6 +19,7 @@ use super::components::search;
 use super::{Chain, ChainSlope, Estimate, Settings, SlopedReward, Values};
 use classes::Classes;
 use restart::Restart;
+pub use stationary::refine;
 
 pub struct Distribution {
     pub probabilities: Vec<f64>,

@@ -32,7 +32,7 @@ struct Level {
 /// A chain this small is eliminated.
 const COARSEST: usize = 32;
 /// A neighbour is fit for pairing if it exchanges at least this part of what the strongest one does.
-const STRONG: f64 = 0.25;
+const STRONG: f64 = 0.15;
 
 impl<'a> Multilevel<'a> {
     pub fn new(chain: &'a Chain) -> Self {
@@ -47,8 +47,7 @@ impl<'a> Multilevel<'a> {
                 .zip(&self.chosen_for)
                 .any(|(now, then)| *now > 1e-200 && !(0.05..20.0).contains(&(now / then)))
         };
-        if self.cycles == 0 || (self.cycles >= 8 && (self.cycles.is_power_of_two() || (std::env::var("RB").is_ok() && self.cycles % 8 == 0)) && has_moved()) {
- if std::env::var("DBG").is_ok() { eprintln!("  rebuild"); }
+        if self.cycles == 0 || (self.cycles >= 8 && self.cycles.is_power_of_two() && has_moved()) {
             self.coarser = None;
             self.sweeper.step(vector);
             self.coarser = Level::below(self.chain, vector);
@@ -171,10 +170,15 @@ impl Level {
 }
 
 /// Pairs each state with a strong neighbour that is still free, or else adds it to the lump of its strongest one.
+///
+/// In a steep tail each state leans on the one before it. So none is added through a state that was itself added: it
+/// starts a lump for those that lean on it, and is added in the end only if none does.
 fn pair(chain: &Chain, vector: &[f64]) -> Vec<u32> {
     let outgoing = chain.incoming.clone().into_transposed();
     let (mut lump_of, mut count) = (vec![NONE; chain.size()], 0);
-    let mut exchange = vec![0.0; chain.size()];
+    let (mut exchange, mut was_added) = (vec![0.0; chain.size()], vec![false; chain.size()]);
+    // Each with its strongest neighbour.
+    let mut alone: Vec<Option<u32>> = vec![None; chain.size()];
     for state in 0..chain.size() {
         if lump_of[state] != NONE {
             continue;
@@ -194,12 +198,20 @@ fn pair(chain: &Chain, vector: &[f64]) -> Vec<u32> {
         };
         let strongest = best(false).unwrap_or(state);
         let partner = best(true).filter(|&free| exchange[free] >= STRONG * exchange[strongest]).unwrap_or(strongest);
-        if lump_of[partner] == NONE {
-            lump_of[partner] = count;
+        flows().for_each(|(other, _)| exchange[other] = 0.0);
+        if was_added[partner] {
+            alone[state] = Some(partner as u32);
+            continue;
+        }
+        was_added[state] = lump_of[partner] != NONE;
+        if !was_added[state] {
+            (lump_of[partner], alone[partner]) = (count, None);
             count += 1;
         }
         lump_of[state] = lump_of[partner];
-        flows().for_each(|(other, _)| exchange[other] = 0.0);
+    }
+    for (state, strongest) in alone.into_iter().enumerate() {
+        strongest.into_iter().for_each(|strongest| lump_of[state] = lump_of[strongest as usize]);
     }
     lump_of
 }

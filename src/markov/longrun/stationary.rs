@@ -62,10 +62,9 @@ pub fn solve(chain: &Chain, interest: Interest, settings: &Settings) -> Stationa
         Some(Method::Krylov) => attempts.sweep(EXTRAPOLATED, most_sweeps),
         Some(Method::Multilevel) => attempts.multilevel(most_sweeps / 20.0),
         _ => {
-            let cheap = if settings.certify { 1e11 } else { 2e8 + 2500.0 * rates };
+            let cheap = if settings.certify { 1e11 } else { 6e8 + 300.0 * rates };
             (front_work <= cheap / 10.0 && attempts.eliminate(4.0 * cheap))
                 || attempts.sweep(EXTRAPOLATED, PATIENT_SWEEPS)
-                || (front_work <= 2000.0 * rates && attempts.eliminate(3e4 * rates))
                 || attempts.multilevel(PATIENT_CYCLES)
                 || (front_work <= 100.0 * MOST_ELIMINATION && attempts.eliminate(MOST_ELIMINATION))
                 || attempts.multilevel(most_sweeps / 40.0)
@@ -74,6 +73,14 @@ pub fn solve(chain: &Chain, interest: Interest, settings: &Settings) -> Stationa
     if attempts.best.probabilities.is_empty() {
         attempts.best.probabilities = vec![1.0 / size as f64; size];
     }
+    attempts.best
+}
+
+/// By multilevel cycles alone, from a vector whose shape is nearly right.
+pub fn refine(chain: &Chain, guess: Vec<f64>, settings: &Settings) -> Stationary {
+    let best = Stationary { probabilities: guess, ..Stationary::nothing() };
+    let mut attempts = Attempts { chain, interest: Interest::Everything, settings, best };
+    attempts.multilevel(PATIENT_CYCLES);
     attempts.best
 }
 
@@ -175,7 +182,6 @@ impl Attempts<'_> {
         if 32 * self.chain.incoming.columns.len() + 150 * self.chain.size() > self.settings.memory {
             return self.give_up("multilevel", "there is no memory for the coarser chains");
         }
-        if std::env::var("FRESH").is_ok() && self.best.relative_error.is_infinite() { self.best.probabilities.clear(); }
         let mut multilevel = Multilevel::new(self.chain);
         self.iterate("multilevel", 8, most_cycles, &mut |vector| multilevel.cycle(vector))
     }

@@ -1,8 +1,8 @@
 //! Picks the cheapest method for a transient problem, and falls back to the next. Costs are in visits of a rate.
 
 use super::problem::Problem;
-use super::resolvent::{self, Resolvent};
-use super::{Question, squaring, uniformization};
+use super::resolvent::Resolvent;
+use super::{Question, inversion, projection, squaring, uniformization};
 use crate::markov::elimination::bandwidth;
 use crate::markov::{Estimate, Method, Settings, longrun};
 
@@ -23,7 +23,7 @@ pub fn solve(problem: &Problem, questions: &[Question], settings: &Settings) -> 
 fn truncated(problem: &Problem, questions: &[Question], settings: &Settings) -> Option<Vec<Estimate>> {
     let horizon = horizon(questions);
     let leak = Question { reward: problem.rewards.len(), time: horizon, cumulative: false };
-    let budget = uniformization_cost(problem, questions).min(MOST_COST) / 8.0;
+    let budget = uniformization_cost(problem, questions).min(MOST_COST).min(projection_cost(problem, questions)) / 8.0;
     let mut size = 500;
     while 6 * size < problem.chain.size() {
         let part = problem.truncated(size);
@@ -79,21 +79,24 @@ fn whole(problem: &Problem, questions: &[Question], budget: f64, settings: &Sett
     }
 
     let alternative = dense.min(if may_step && !prefers_steps { stepping } else { f64::INFINITY });
-    let bands = resolvent::band_count(questions) as f64;
+    let bands = inversion::band_count(questions) as f64;
     let allowed = alternative.min(budget) / bands;
     let is_narrow = dense > CHEAP && (bandwidth(&problem.chain.incoming) as f64).powi(3) < 30.0 * allowed;
     let resolvent = is_narrow
         .then(|| Resolvent::new(problem, 5.0 * allowed, settings.memory))
         .flatten()
         .filter(|resolvent| resolvent.cost(200) < allowed);
-    // A chain that mixes fast is at its limit long before a costly elimination is done.
-    let quick_try =
-        resolvent.as_ref().map(|resolvent| resolvent.cost(200) / 4.0).filter(|&cost| cost > 100.0 * CHEAP && may_step);
-    let _ = quick_try.is_some_and(|cost| best.take(step(problem, questions, cost, settings)))
+    let projecting = projection_cost(problem, questions);
+    let rival = resolvent.as_ref().map_or(alternative, |resolvent| bands * resolvent.cost(200)).min(budget);
+    let by_projection = |best: &mut Best, budget: f64| {
+        projecting < budget && best.take(Some(projection::solve(problem, questions, budget, settings)))
+    };
+    let _ = by_projection(&mut best, rival)
         || resolvent.is_some_and(|resolvent| best.take(Some(resolvent.solve(questions, allowed, settings))))
         || (stepping < dense && !prefers_steps && by_steps(&mut best))
         || (dense <= budget && best.take(Some(squaring::solve(problem, questions))))
-        || (stepping >= dense && !prefers_steps && by_steps(&mut best));
+        || (stepping >= dense && !prefers_steps && by_steps(&mut best))
+        || (rival < budget / 2.0 && by_projection(&mut best, budget));
     best.estimates
 }
 
@@ -142,6 +145,12 @@ fn uniformization_cost(problem: &Problem, questions: &[Question]) -> f64 {
     uniformization::steps_to(problem, horizon(questions))
         * step as f64
         * if problem.slope.is_some() { 6.0 } else { 1.0 }
+}
+
+/// For the few slow modes that most stiff chains have.
+fn projection_cost(problem: &Problem, questions: &[Question]) -> f64 {
+    let usual = 8.0 * projection::step_cost(problem) * inversion::band_count(questions) as f64;
+    if problem.slope.is_some() { f64::INFINITY } else { usual.max(20.0 * CHEAP) }
 }
 
 fn horizon(questions: &[Question]) -> f64 {

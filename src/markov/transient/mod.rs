@@ -1,11 +1,13 @@
 //! Questions with a time bound.
 //!
 //! `problem` reduces them to non-negative rewards on the states that matter. `choice` then picks among
-//! `uniformization`, and `resolvent` and `squaring` for stiff chains.
+//! `uniformization`, and `resolvent`, `projection` and `squaring` for stiff chains.
 
 mod choice;
+mod inversion;
 pub mod poisson;
 mod problem;
+mod projection;
 mod resolvent;
 mod series;
 mod squaring;
@@ -72,16 +74,26 @@ fn by_signs(
     let known: Vec<(Question, Option<Estimate>)> = halves.map(|half| (half, problem.evident(half))).collect();
     let open: Vec<Question> = known.iter().filter(|half| half.1.is_none()).map(|half| half.0).collect();
     let attempt = |precision: f64| {
-        let mut solved = if open.is_empty() { Vec::new() } else { choice::solve(&problem, &open, &Settings { precision, ..*settings }) }.into_iter();
+        let mut solved = if open.is_empty() {
+            Vec::new()
+        } else {
+            choice::solve(&problem, &open, &Settings { precision, ..*settings })
+        }
+        .into_iter();
         known.iter().filter_map(|half| half.1.clone().or_else(|| solved.next())).collect::<Vec<Estimate>>()
     };
     let net = |halves: &[Estimate]| halves[0].plus(&halves[1].times(-1.0));
     let first = attempt(settings.precision);
     // Where gains and losses cancel, each is needed to more digits.
-    let cancelling = first.chunks(2).filter(|halves| halves.iter().all(|half| half.meets(settings.precision)) && !net(halves).meets(settings.precision));
-    let left = cancelling.map(|halves| net(halves).value.abs() / (halves[0].value.abs() + halves[1].value.abs())).reduce(f64::min);
+    let cancelling = first.chunks(2).filter(|halves| {
+        halves.iter().all(|half| half.meets(settings.precision)) && !net(halves).meets(settings.precision)
+    });
+    let left = cancelling
+        .map(|halves| net(halves).value.abs() / (halves[0].value.abs() + halves[1].value.abs()))
+        .reduce(f64::min);
     let second = left.map(|left| attempt((settings.precision * left / 2.0).max(1e-15)));
-    let better = |(a, b): (&[Estimate], &[Estimate])| std::cmp::min_by(net(a), net(b), |a, b| a.error.total_cmp(&b.error));
+    let better =
+        |(a, b): (&[Estimate], &[Estimate])| std::cmp::min_by(net(a), net(b), |a, b| a.error.total_cmp(&b.error));
     first.chunks(2).zip(second.as_ref().unwrap_or(&first).chunks(2)).map(better).collect()
 }
 

@@ -31,13 +31,19 @@ pub fn for_questions(problem: &Problem, questions: &[Question], first: impl Fn(&
 
 /// Notes the vector after `step` steps. `gross` is the distribution, and a bound on the slope as a multiple of it.
 pub fn record(all: &mut [Series], problem: &Problem, step: usize, vector: &[f64], gross: Option<(&[f64], f64)>) {
-    for (series, reward) in all
-        .iter_mut()
-        .zip(&problem.rewards)
-        .filter(|(series, _)| series.wanted && (series.sums || step >= series.first))
-    {
+    note(all, step, |reward| {
+        let reward = &problem.rewards[reward];
         let (mean, size) = reward.mean(vector);
-        let size = size + gross.map_or(0.0, |(distribution, factor)| factor * reward.mean(distribution).0);
+        (mean, size + gross.map_or(0.0, |(distribution, factor)| factor * reward.mean(distribution).0))
+    });
+}
+
+/// `mean_of` gives a reward's mean after `step` steps, and the sum of the sizes of its terms.
+pub fn note(all: &mut [Series], step: usize, mean_of: impl Fn(usize) -> (f64, f64)) {
+    for (reward, series) in
+        all.iter_mut().enumerate().filter(|(_, series)| series.wanted && (series.sums || step >= series.first))
+    {
+        let (mean, size) = mean_of(reward);
         series.size.1 += size;
         if step >= series.first {
             series.size.0 = series.size.0.max(size);

@@ -1,0 +1,200 @@
+//! From means after Erlang times to the mean at a fixed time.
+//!
+//! With phases of mean T/N, the means near N phases are the answer blurred over a short time (Post and Widder's
+//! inversion formula), and a weighted sum of a few of them undoes the blur exactly for polynomials. N grows until two
+//! successive results agree.
+
+use super::Question;
+use super::problem::Problem;
+use super::series::Series;
+use crate::markov::{Estimate, sum};
+
+const FIRST_PHASES: usize = 48;
+const MOST_PHASES: usize = 100_000;
+/// The means that are combined lie a standard deviation of the blur apart, so many to each side.
+const REACH: usize = 6;
+/// Times within this factor share their phases.
+const SHARED_RATIO: f64 = 3.0;
+
+/// For each reward, its mean after each phase.
+pub struct Means {
+    pub series: Vec<Series>,
+    /// Of each mean, relative to it.
+    pub rounding: f64,
+}
+
+/// Answers the questions in groups of similar times.
+pub fn by_bands(questions: &[Question], mut solve: impl FnMut(&[Question]) -> Vec<Estimate>) -> Vec<Estimate> {
+    let answer = |band: Vec<usize>| {
+        let estimates = solve(&band.iter().map(|&index| questions[index]).collect::<Vec<_>>());
+        band.into_iter().zip(estimates)
+    };
+    let mut answers: Vec<(usize, Estimate)> = bands(questions).into_iter().flat_map(answer).collect();
+    answers.sort_by_key(|answer| answer.0);
+    answers.into_iter().map(|answer| answer.1).collect()
+}
+
+pub fn band_count(questions: &[Question]) -> usize {
+    bands(questions).len()
+}
+
+/// The estimates for one band, and the phases that they took. `means` takes the rate and the number of the phases.
+pub fn invert(
+    problem: &Problem,
+    band: &[Question],
+    precision: f64,
+    method: &'static str,
+    affordable: impl Fn(usize) -> bool,
+    means: impl Fn(f64, usize) -> Option<Means>,
+) -> (Vec<Estimate>, usize) {
+    let run = |phases: usize| {
+        let pace = phases as f64 / band[0].time;
+        let steps = band.iter().flat_map(|question| nodes(pace * question.time, REACH)).max()? + 2;
+        let Means { series, rounding } = means(pace, steps)?;
+        Some(
+            band.iter()
+                .map(|question| Run::read(&series[question.reward], question, pace, rounding, problem))
+                .collect::<Vec<_>>(),
+        )
+    };
+    let mut estimates =
+        vec![Estimate::unknown(method, "the rates lie too far apart for the range of the arithmetic"); band.len()];
+    let mut phases = FIRST_PHASES;
+    let Some(mut coarse) = run(phases) else { return (estimates, phases) };
+    while let Some(fine) = run(3 * phases) {
+        phases *= 3;
+        estimates = fine.iter().zip(&coarse).map(|(fine, coarse)| fine.judged_by(coarse, method)).collect();
+        let settled = |(estimate, fine): (&Estimate, &Run)| {
+            estimate.meets(precision / 2.0) || estimate.error <= 8.0 * fine.rounding
+        };
+        if estimates.iter().zip(&fine).all(settled) || !affordable(3 * phases) || phases > MOST_PHASES {
+            break;
+        }
+        coarse = fine;
+    }
+    (estimates, phases)
+}
+
+struct Run {
+    value: f64,
+    /// How much the outermost two means changed it.
+    last_correction: f64,
+    rounding: f64,
+    turns: usize,
+}
+
+impl Run {
+    fn read(series: &Series, question: &Question, pace: f64, rounding: f64, problem: &Problem) -> Self {
+        // The integral up to an Erlang time of k phases is the sum of the means after 1 to k of them, over the pace.
+        let term = |phases: usize| {
+            if question.cumulative {
+                (series.totals[phases + 1] - series.means[0]) / pace
+            } else {
+                series.means[phases]
+            }
+        };
+        let combined = |reach: usize| {
+            let nodes: Vec<usize> = nodes(pace * question.time, reach).collect();
+            let terms: Vec<f64> = weights(&nodes, pace * question.time)
+                .into_iter()
+                .zip(nodes)
+                .map(|(weight, node)| weight * term(node))
+                .collect();
+            (sum(terms.iter().copied()), terms.iter().map(|term| term.abs()).sum::<f64>())
+        };
+        let ((value, size), duration) = (combined(REACH), if question.cumulative { question.time } else { 1.0 });
+        let size = if problem.slope.is_some() { size + series.size.0 * duration } else { size };
+        let lost = 1e-285 * problem.rewards[question.reward].largest * duration;
+        Self {
+            value,
+            last_correction: (value - combined(REACH - 1).0).abs(),
+            rounding: rounding * size + lost,
+            turns: turns(&series.means),
+        }
+    }
+
+    fn judged_by(&self, coarse: &Self, method: &'static str) -> Estimate {
+        // The blur wipes out a fast oscillation at both resolutions alike. But the early means still show it, and
+        // show more of it with more phases.
+        if self.turns >= 5 && self.turns > coarse.turns + 1 {
+            return Estimate::unknown(method, "the chain is stiff and also keeps oscillating");
+        }
+        // The error falls with a high power of the phases, once the coarser result is anywhere near.
+        let difference = (self.value - coarse.value).abs();
+        let error = if difference > 1e-3 * self.value.abs() { 2.0 * difference } else { difference / 20.0 }
+            .max(self.last_correction)
+            + self.rounding;
+        let shortfall =
+            (error > 8.0 * self.rounding).then(|| "the answer changes too sharply in time for the stiff method".into());
+        if error.is_finite() {
+            Estimate { shortfall, ..Estimate::new(self.value, error, method) }
+        } else {
+            Estimate::unknown(method, "the arithmetic overflowed")
+        }
+    }
+}
+
+/// The indices of the questions, in groups of similar times.
+fn bands(questions: &[Question]) -> Vec<Vec<usize>> {
+    let mut order: Vec<usize> = (0..questions.len()).collect();
+    order.sort_by(|&a, &b| questions[a].time.total_cmp(&questions[b].time));
+    let mut bands: Vec<Vec<usize>> = Vec::new();
+    for index in order {
+        match bands.last_mut().filter(|band| questions[index].time <= SHARED_RATIO * questions[band[0]].time) {
+            Some(band) => band.push(index),
+            None => bands.push(vec![index]),
+        }
+    }
+    bands
+}
+
+fn nodes(centre: f64, reach: usize) -> impl Iterator<Item = usize> {
+    let spacing = centre.sqrt() as usize;
+    (0..=2 * reach).map(move |index| centre.round() as usize + index * spacing - reach * spacing)
+}
+
+/// Weights that give p(centre) from the means of a polynomial p under Erlang times with `nodes` phases of rate 1.
+///
+/// Those means are a polynomial in the number of phases k, and undoing the blur maps (k - centre)^n to a number m(n)
+/// with m(n + 1) = -Σ C(n, j) centre (-1)^(n - j + 1) m(j) over j < n: the central moments of a Poisson law of mean
+/// -centre, with alternating signs. Each weight is that map applied to a Lagrange polynomial.
+fn weights(nodes: &[usize], centre: f64) -> Vec<f64> {
+    let scale = centre.sqrt();
+    let mut moments = vec![1.0, 0.0];
+    for n in 1..nodes.len() {
+        let mut binomial = 1.0;
+        let term = |j: usize| {
+            let term = -binomial * moments[j] * (-scale).powi(1 + j as i32 - n as i32);
+            binomial *= (n - j) as f64 / (j + 1) as f64;
+            term
+        };
+        moments.push((0..n).map(term).sum());
+    }
+    let points: Vec<f64> = nodes.iter().map(|&node| (node as f64 - centre) / scale).collect();
+    let weight = |own: usize| {
+        let mut coefficients = vec![1.0];
+        for (_, &point) in points.iter().enumerate().filter(|&(other, _)| other != own) {
+            coefficients.push(0.0);
+            for degree in (0..coefficients.len()).rev() {
+                let shifted = if degree == 0 { 0.0 } else { coefficients[degree - 1] };
+                coefficients[degree] = (shifted - point * coefficients[degree]) / (points[own] - point);
+            }
+        }
+        sum(coefficients.iter().zip(&moments).map(|(coefficient, moment)| coefficient * moment))
+    };
+    let weights: Vec<f64> = (0..nodes.len()).map(weight).collect();
+    let total = sum(weights.iter().copied());
+    weights.into_iter().map(|weight| weight / total).collect()
+}
+
+/// How often the fourth difference of the means, which a slow trend hardly enters, changes sign above their rounding.
+fn turns(means: &[f64]) -> usize {
+    let differences = means[1..].windows(5).map(|run| {
+        (run[0] - 4.0 * (run[1] + run[3]) + 6.0 * run[2] + run[4], run.iter().map(|mean| mean.abs()).sum::<f64>())
+    });
+    let signs: Vec<bool> = differences
+        .filter(|(difference, size)| difference.abs() > 1e-12 * size)
+        .map(|(difference, _)| difference > 0.0)
+        .collect();
+    signs.windows(2).filter(|pair| pair[0] != pair[1]).count()
+}
