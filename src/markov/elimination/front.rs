@@ -3,7 +3,7 @@
 use faer::linalg::matmul::matmul;
 use faer::linalg::triangular_solve::{solve_lower_triangular_in_place, solve_unit_lower_triangular_in_place};
 use faer::prelude::{Reborrow, ReborrowMut};
-use faer::{Accum, Mat, Par};
+use faer::{Accum, Mat, MatMut, MatRef, Par};
 
 /// States are eliminated so many at a time, so that most of the work is a product of matrices.
 const PANEL: usize = 48;
@@ -32,9 +32,20 @@ pub fn eliminate(rates: &mut Mat<f64>, count: usize) -> Result<(), usize> {
         let signed = Mat::from_fn(width, width, |i, j| if i == j { corner[(i, j)] } else { -corner[(i, j)] });
         solve_lower_triangular_in_place(signed.as_ref(), right.rb_mut(), Par::Seq);
         solve_unit_lower_triangular_in_place(signed.transpose(), below.rb_mut().transpose_mut(), Par::Seq);
-        matmul(rest, Accum::Add, below.rb(), right.rb(), 1.0, Par::Seq);
+        add_product(rest, below.rb(), right.rb());
     }
     Ok(())
+}
+
+/// Halved by its size alone, so that the threads do not change the rounding.
+fn add_product(sum: MatMut<f64>, left: MatRef<f64>, right: MatRef<f64>) {
+    const WORTH_SHARING: usize = 400;
+    let half = sum.ncols() / 2;
+    if sum.ncols() < WORTH_SHARING {
+        return matmul(sum, Accum::Add, left, right, 1.0, Par::Seq);
+    }
+    let (sums, rights) = (sum.split_at_col_mut(half), right.split_at_col(half));
+    rayon::join(|| add_product(sums.0, left, rights.0), || add_product(sums.1, left, rights.1));
 }
 
 /// Eliminates `pivots` among the states before `end`. `beyond` holds each row's rate to all the others.

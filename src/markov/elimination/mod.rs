@@ -3,15 +3,13 @@
 //! A state's pivot is the sum of its rates to the states that are left, so only sums, products and quotients of
 //! positive numbers occur, and every result has a small *relative* error however small it is (O'Cinneide, 1993).
 
+mod assembly;
 mod front;
 mod plan;
 mod wide;
 
 pub use plan::{Plan, bandwidth};
 
-use super::SparseMatrix;
-use crate::diagnostic::Monitor;
-use faer::Mat;
 pub use wide::Wide;
 
 pub struct Factors<'a> {
@@ -35,54 +33,6 @@ pub struct Stuck(pub usize);
 
 /// Above what underflow can take from one rate.
 const LOST_RATE: f64 = 1e-305;
-
-impl Plan {
-    /// `incoming` has the pattern that the plan was made for. [`Factors::solve`] needs `keep_onward`.
-    pub fn factor(
-        &self,
-        incoming: &SparseMatrix,
-        keep_onward: bool,
-        monitor: &dyn Monitor,
-    ) -> Result<Factors<'_>, Stuck> {
-        let entries = self.entries_by_first_pivot(incoming);
-        let mut factors = Factors { plan: self, into: Vec::with_capacity(self.stored()), onward: Vec::new() };
-        let mut waiting: Vec<Vec<(usize, Mat<f64>)>> = vec![Vec::new(); self.fronts.len()];
-        let mut slots = vec![0; incoming.size()];
-        for (index, front) in self.fronts.iter().enumerate() {
-            let (states, pivots) = (self.states(index), front.pivots);
-            states.iter().enumerate().for_each(|(slot, &state)| slots[state as usize] = slot);
-            let mut rates = Mat::zeros(states.len(), states.len());
-            for &(from, to, rate) in entries.of(states[0] as usize..states[0] as usize + pivots) {
-                rates[(slots[from as usize], slots[to as usize])] += rate;
-            }
-            for (child, update) in std::mem::take(&mut waiting[index]) {
-                let places: Vec<usize> = self.states(child)[self.fronts[child].pivots..]
-                    .iter()
-                    .map(|&state| slots[state as usize])
-                    .collect();
-                for (column, &to) in places.iter().enumerate() {
-                    let target = rates.col_as_slice_mut(to);
-                    places.iter().zip(update.col_as_slice(column)).for_each(|(&from, rate)| target[from] += rate);
-                }
-            }
-            let count = self.eliminated(index);
-            front::eliminate(&mut rates, count).map_err(|slot| Stuck(self.order[states[slot] as usize] as usize))?;
-            for pivot in 0..count {
-                factors.into.extend_from_slice(&rates.col_as_slice(pivot)[pivot..]);
-                if keep_onward {
-                    factors.onward.extend((pivot..states.len()).map(|to| rates[(pivot, to)]));
-                }
-            }
-            if let Some(parent) = front.parent {
-                waiting[parent].push((index, rates.get(pivots.., pivots..).to_owned()));
-            }
-            if states.len() > 500 {
-                monitor.progress("states eliminated", states[0].into(), Some(incoming.size() as u64));
-            }
-        }
-        Ok(factors)
-    }
-}
 
 impl Factors<'_> {
     /// The stationary distribution of an irreducible chain.

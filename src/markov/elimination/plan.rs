@@ -88,17 +88,21 @@ impl Plan {
 
     /// Multiplications, to within a small factor.
     pub fn work(&self) -> f64 {
-        self.fronts
-            .iter()
-            .map(|front| {
-                ((front.members.len() as f64).powi(3) - ((front.members.len() - front.pivots) as f64).powi(3)) / 3.0
-            })
-            .sum()
+        (0..self.fronts.len()).map(|front| self.work_of(front)).sum()
     }
 
     /// Entries in each of the two factors.
     pub fn stored(&self) -> usize {
-        self.fronts.iter().map(|front| front.pivots * (2 * front.members.len() - front.pivots + 1) / 2).sum()
+        (0..self.fronts.len()).map(|front| self.stored_by(front)).sum()
+    }
+
+    pub(super) fn work_of(&self, front: usize) -> f64 {
+        let size = self.states(front).len() as f64;
+        (size.powi(3) - (size - self.fronts[front].pivots as f64).powi(3)) / 3.0
+    }
+
+    pub(super) fn stored_by(&self, front: usize) -> usize {
+        self.eliminated(front) * (2 * self.states(front).len() - self.eliminated(front) + 1) / 2
     }
 
     /// The longest run of pivots that each depend on the one before, along which rounding errors add up.

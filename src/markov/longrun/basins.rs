@@ -38,33 +38,55 @@ pub fn hidden_error(chain: &Chain, vector: &[f64], shares: &[f32], largest: bool
             .collect()
     });
     let (mut labels, mut count) = joined(pointers);
+    let combine = |a: f64, b: f64| if largest { a.max(b) } else { a + b };
     let mut worst: f64 = 0.0;
     while count > 1 {
-        let mut basins = vec![Basin::default(); count];
-        with_values!(&matrix.values, |codes, decode| {
-            for (state, &label) in labels.iter().enumerate() {
-                let mut basin = basins[label as usize];
-                for (&source, &code) in matrix.columns[matrix.range(state)].iter().zip(&codes[matrix.range(state)]) {
-                    let from = labels[source as usize];
-                    if from != label {
-                        let flow = vector[source as usize] * decode(code);
-                        basins[from as usize].outflow += flow;
-                        basin.inflow += flow;
-                        if flow >= basin.strongest {
-                            (basin.strongest, basin.strongest_source) = (flow, from);
+        let weigh = |block: std::ops::Range<usize>| {
+            let mut basins = vec![Basin::default(); count];
+            with_values!(&matrix.values, |codes, decode| {
+                for state in block {
+                    let label = labels[state];
+                    let mut basin = basins[label as usize];
+                    for (&source, &code) in matrix.columns[matrix.range(state)].iter().zip(&codes[matrix.range(state)])
+                    {
+                        let from = labels[source as usize];
+                        if from != label {
+                            let flow = vector[source as usize] * decode(code);
+                            basins[from as usize].outflow += flow;
+                            basin.inflow += flow;
+                            if flow >= basin.strongest {
+                                (basin.strongest, basin.strongest_source) = (flow, from);
+                            }
                         }
                     }
+                    basin.share = combine(basin.share, f64::from(shares[state]).max(vector[state]));
+                    basins[label as usize] = basin;
                 }
-                let share = f64::from(shares[state]).max(vector[state]);
-                basin.share = if largest { basin.share.max(share) } else { basin.share + share };
-                basins[label as usize] = basin;
+            });
+            basins
+        };
+        // Each thread has a list of its own, which is worth its memory only where basins are few.
+        let blocks = Some(matrix.blocks())
+            .filter(|blocks| 8 * blocks.len() * count < chain.size())
+            .unwrap_or_else(|| std::iter::once(0..chain.size()).collect());
+        let mut lists: Vec<Vec<Basin>> = blocks.into_par_iter().map(weigh).collect();
+        let mut basins = lists.swap_remove(0);
+        for list in lists {
+            for (basin, part) in basins.iter_mut().zip(list) {
+                let strongest = if part.strongest > basin.strongest { part } else { *basin };
+                *basin = Basin {
+                    inflow: basin.inflow + part.inflow,
+                    outflow: basin.outflow + part.outflow,
+                    share: combine(basin.share, part.share),
+                    ..strongest
+                };
             }
-        });
+        }
         // Only ratios matter, so the weightiest basin is right by definition.
         let drifts = drifts(&basins);
         let main = (0..count).max_by(|&a, &b| basins[a].share.total_cmp(&basins[b].share)).unwrap_or(0);
         let errors = basins.iter().zip(&drifts).map(|(basin, drift)| basin.share * (drift - drifts[main]).abs());
-        worst = worst.max(if largest { errors.fold(0.0, f64::max) } else { errors.sum() });
+        worst = worst.max(errors.fold(0.0, combine));
         let (merged, fewer) = joined(basins.iter().map(|basin| basin.strongest_source).collect());
         labels.iter_mut().for_each(|label| *label = merged[*label as usize]);
         count = fewer;

@@ -64,7 +64,9 @@ pub fn iterate(goal: &Goal, vector: &mut [f64], step: &mut dyn FnMut(&mut [f64])
         );
 
         let rate = contraction(&distances);
-        let error = rounding + if distance <= NOISE { NOISE } else { 2.0 * distance * (rate / (1.0 - rate)).max(0.25) };
+        // Extrapolation is uneven, and one short move may be luck.
+        let usual = distances.iter().rev().nth(1).map_or(distance, |before| distance.max(before * rate));
+        let error = rounding + if distance <= NOISE { NOISE } else { 2.0 * usual * (rate / (1.0 - rate)).max(0.25) };
         // A basin that is still filling may hold next to nothing now, and most of the probability in the end.
         let filling = growth > 0.1 / distances.len() as f64;
         let needed = steps as f64 + round_length as f64 * (tolerance / error).ln() / rate.ln();
@@ -141,7 +143,11 @@ impl Round {
                 .for_each(|(share, &probability)| *share = f32::from(probability > 1e-250));
             return 1.0;
         };
-        self.shares.iter_mut().zip(vector).for_each(|(share, &probability)| *share = probability as f32);
+        self.shares
+            .par_iter_mut()
+            .zip(vector)
+            .with_min_len(PIECE)
+            .for_each(|(share, &probability)| *share = probability as f32);
         if matches!(per, Per::Departure(_)) {
             self.shares[0] = 1.0;
         }
@@ -152,10 +158,14 @@ impl Round {
             least = least.min(mean.abs() / size);
             with_values!(*reward, |codes, decode| {
                 let terms = vector
-                    .iter()
+                    .par_iter()
                     .zip(codes)
                     .map(|(probability, &code)| (probability * decode(code).abs() * scale) as f32);
-                self.shares.iter_mut().zip(terms).for_each(|(share, term)| *share = share.max(term));
+                self.shares
+                    .par_iter_mut()
+                    .zip(terms)
+                    .with_min_len(PIECE)
+                    .for_each(|(share, term)| *share = share.max(term));
             });
         }
         least

@@ -31,6 +31,8 @@ struct Level {
 
 /// A chain this small is eliminated.
 const COARSEST: usize = 32;
+/// A link is too slight for a lump below this part of the flow through its ends.
+const SLIGHT: f64 = 0.01;
 /// A neighbour is fit for pairing if it exchanges at least this part of what the strongest one does.
 const STRONG: f64 = 0.15;
 
@@ -102,11 +104,14 @@ impl Level {
         if chain.size() <= COARSEST {
             return None;
         }
-        let pairs = Self::new(chain, vector, pair(chain, vector));
+        let pairs = Self::new(chain, vector, pair(chain, vector, &vec![0.0; chain.size()]));
         let mut level = if pairs.chain.size() <= COARSEST {
             pairs
         } else {
-            let pair_of_pairs = pair(&pairs.chain, &pairs.vector);
+            let mut traffic = vec![0.0; pairs.chain.size()];
+            (0..chain.size())
+                .for_each(|state| traffic[pairs.lump_of[state] as usize] += vector[state] * chain.exit_rates[state]);
+            let pair_of_pairs = pair(&pairs.chain, &pairs.vector, &traffic);
             Self::new(chain, vector, pairs.lump_of.iter().map(|&first| pair_of_pairs[first as usize]).collect())
         };
         level.coarser = Self::below(&level.chain, &level.vector);
@@ -173,7 +178,10 @@ impl Level {
 ///
 /// In a steep tail each state leans on the one before it. So none is added through a state that was itself added: it
 /// starts a lump for those that lean on it, and is added in the end only if none does.
-fn pair(chain: &Chain, vector: &[f64]) -> Vec<u32> {
+///
+/// `traffic` is the flow through each state, where it is a lump with flows inside. Sweeps cannot balance a link that is
+/// slight beside that, so it must stay between lumps (Napov and Notay, 2012).
+fn pair(chain: &Chain, vector: &[f64], traffic: &[f64]) -> Vec<u32> {
     let outgoing = chain.incoming.clone().into_transposed();
     let (mut lump_of, mut count) = (vec![NONE; chain.size()], 0);
     let (mut exchange, mut was_added) = (vec![0.0; chain.size()], vec![false; chain.size()]);
@@ -198,6 +206,7 @@ fn pair(chain: &Chain, vector: &[f64]) -> Vec<u32> {
         };
         let strongest = best(false).unwrap_or(state);
         let partner = best(true).filter(|&free| exchange[free] >= STRONG * exchange[strongest]).unwrap_or(strongest);
+        let partner = if exchange[partner] < SLIGHT * traffic[state].min(traffic[partner]) { state } else { partner };
         flows().for_each(|(other, _)| exchange[other] = 0.0);
         if was_added[partner] {
             alone[state] = Some(partner as u32);

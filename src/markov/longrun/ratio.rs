@@ -3,7 +3,8 @@
 use super::restart::Restart;
 use super::stationary::{self, Interest, Stationary};
 use super::{Slopes, certificate};
-use crate::markov::{Chain, ChainSlope, Estimate, Settings, Values, sum};
+use crate::markov::{Chain, ChainSlope, Estimate, Settings, Values, sum, with_values};
+use rayon::prelude::*;
 
 /// What a reward is counted per.
 #[derive(Clone, Copy)]
@@ -110,9 +111,16 @@ pub fn most_probable(probabilities: &[f64]) -> usize {
 
 /// The mean of a reward, and that of its size.
 pub fn means(probabilities: &[f64], reward: &Values) -> (f64, f64) {
-    let terms = || probabilities.iter().zip(reward.iter()).map(|(probability, reward)| probability * reward);
-    let mean = sum(terms());
-    (mean, if reward.distinct().iter().all(|&value| value >= 0.0) { mean } else { sum(terms().map(f64::abs)) })
+    // In pieces of a fixed length, so that the threads do not change the rounding.
+    const PIECE: usize = 1 << 14;
+    let pieces: Vec<(f64, f64)> = with_values!(reward, |codes, decode| {
+        let piece = |(probabilities, codes): (&[f64], &[_])| {
+            let terms = || probabilities.iter().zip(codes).map(|(probability, &code)| probability * decode(code));
+            (sum(terms()), terms().map(f64::abs).sum())
+        };
+        probabilities.par_chunks(PIECE).zip(codes.par_chunks(PIECE)).map(piece).collect()
+    });
+    (sum(pieces.iter().map(|piece| piece.0)), pieces.iter().map(|piece| piece.1).sum())
 }
 
 fn read(solved: &Stationary, reward: &Values, per: Per) -> Estimate {

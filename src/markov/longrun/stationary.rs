@@ -40,6 +40,8 @@ const EXTRAPOLATED: Sweeps = Sweeps { name: "krylov", relaxation: 1.2, window: 4
 /// Iteration is given up once it is seen to need more than so many sweeps, or cycles, while another method is left.
 const PATIENT_SWEEPS: f64 = 900.0;
 const PATIENT_CYCLES: f64 = 400.0;
+/// The cycles that a drift needs grow with the breadth-first levels that it crosses. Past so many, elimination wins.
+const DEEP: f64 = 600.0;
 /// The last resorts, which take a few minutes: multiplications in dense fronts, and visits of a rate.
 const MOST_ELIMINATION: f64 = 3e12;
 const MOST_VISITS: f64 = 6e10;
@@ -65,6 +67,7 @@ pub fn solve(chain: &Chain, interest: Interest, settings: &Settings) -> Stationa
             let cheap = if settings.certify { 1e11 } else { 6e8 + 300.0 * rates };
             (front_work <= cheap / 10.0 && attempts.eliminate(4.0 * cheap))
                 || attempts.sweep(EXTRAPOLATED, PATIENT_SWEEPS)
+                || (size as f64 > DEEP * width && front_work <= 2000.0 * rates && attempts.eliminate(3e4 * rates))
                 || attempts.multilevel(PATIENT_CYCLES)
                 || (front_work <= 100.0 * MOST_ELIMINATION && attempts.eliminate(MOST_ELIMINATION))
                 || attempts.multilevel(most_sweeps / 40.0)

@@ -90,6 +90,39 @@ fn closed_classes_are_weighted_by_their_chances() {
     by_every_method(0.75 * 0.2, |settings| chance_of(&chain, 3, settings));
 }
 
+#[test]
+fn over_relaxation_round_a_long_ring_is_not_taken_for_convergence() {
+    let rate = |state: u32| f64::from(1 + state % 3);
+    let ring = Chain::from_rates(6000, (0..6000).map(|state| (state, (state + 1) % 6000, rate(state))), vec![(0, 1.0)]);
+    by_every_method(6.0 / 11.0 / 2000.0, |settings| chance_of(&ring, 0, settings));
+}
+
+#[test]
+fn steep_tails_and_slight_links_do_not_stall_the_multilevel_method() {
+    let steep = [vec![(0.1, 1.0); 20], vec![(20.0, 100.0); 20], vec![(0.003, 0.01); 20]];
+    let linked = [vec![(1.5e6, 2e6); 17], vec![(1.5e6, 3e6); 17], vec![(1.5e6, 4e6); 17], vec![(1e-5, 3e-5)]];
+    for axes in [&steep[..], &linked] {
+        let (chain, exact) = (lattice(axes), axes.iter().map(|axis| probabilities(axis)[axis.len()]).product::<f64>());
+        let solved = refine(&chain, vec![1.0; chain.size()], &Settings::default());
+        assert!(
+            solved.relative_error < 1e-8 && (solved.probabilities[chain.size() - 1] / exact - 1.0).abs() < 1e-8,
+            "{:?}",
+            solved.shortfall
+        );
+    }
+}
+
+#[test]
+fn elimination_gives_the_same_bits_on_any_threads() {
+    let axes = [vec![(1.0, 1.1); 99], vec![(1.0, 0.9); 99]];
+    let solve = |threads| {
+        let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
+        pool.install(|| chance_of(&lattice(&axes), 0, &Settings { method: Some(Method::Gth), ..Settings::default() }))
+    };
+    assert_eq!(solve(1), solve(3));
+    assert!(covers(&solve(2), probabilities(&axes[0])[0] * probabilities(&axes[1])[0]));
+}
+
 proptest! {
     #![proptest_config(seeded(60))]
 

@@ -149,7 +149,7 @@ fn uniformization_cost(problem: &Problem, questions: &[Question]) -> f64 {
 
 /// For the few slow modes that most stiff chains have.
 fn projection_cost(problem: &Problem, questions: &[Question]) -> f64 {
-    let usual = 8.0 * projection::step_cost(problem) * inversion::band_count(questions) as f64;
+    let usual = 6.0 * projection::step_cost(problem) * inversion::band_count(questions) as f64;
     if problem.slope.is_some() { f64::INFINITY } else { usual.max(20.0 * CHEAP) }
 }
 

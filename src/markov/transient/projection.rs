@@ -21,7 +21,7 @@ const TINY: f64 = 1e-240;
 
 /// Of one more vector, in visits of a rate.
 pub fn step_cost(problem: &Problem) -> f64 {
-    1500.0 * (problem.chain.incoming.columns.len() + 2 * problem.chain.size()) as f64
+    1000.0 * (problem.chain.incoming.columns.len() + 2 * problem.chain.size()) as f64
 }
 
 pub fn solve(problem: &Problem, questions: &[Question], budget: f64, settings: &Settings) -> Vec<Estimate> {
@@ -57,17 +57,15 @@ fn solve_band(problem: &Problem, band: &[Question], most_vectors: usize, setting
         )
         .0;
         let judged = |(index, estimate): (usize, &Estimate)| {
-            let moves = earlier.iter().rev().take(2).map(|before| {
-                (before[index].value - estimate.value).abs() + before[index].error.min(estimate.value.abs())
-            });
-            let moved = if is_whole {
-                0.0
-            } else if earlier.len() < 2 {
-                f64::INFINITY
-            } else {
-                moves.sum()
+            let moves: Vec<f64> =
+                earlier.iter().rev().take(2).map(|before| (before[index].value - estimate.value).abs()).collect();
+            // One small move can be chance, so it counts only if it is very small.
+            let moved = match moves[..] {
+                _ if is_whole => 0.0,
+                [last, before] if (last + before).is_finite() => (last + before).min(100.0 * last),
+                _ => f64::INFINITY,
             };
-            let error = estimate.error + moved + 10.0 * space.waiting.error * estimate.value.abs();
+            let error = estimate.error + moved + 30.0 * space.waiting.error * estimate.value.abs();
             Estimate { error: if error < 1e-3 * estimate.value { error } else { f64::INFINITY }, ..estimate.clone() }
         };
         let estimates = best.insert(now.iter().enumerate().map(judged).collect::<Vec<_>>());
@@ -111,9 +109,6 @@ impl Waiting {
     /// For a `start` with no negative entry. `shape` is a guess at the result, up to a factor.
     fn apply(&mut self, start: &[f64], shape: impl Iterator<Item = f64>, settings: &Settings) -> Option<Vec<f64>> {
         let mass = sum(start.iter().copied());
-        if mass == 0.0 {
-            return Some(start.to_vec());
-        }
         let SparseMatrix { offsets, values: Values::Plain(rates), .. } = &mut self.chain.incoming else { return None };
         start
             .iter()
@@ -133,8 +128,9 @@ impl Waiting {
 struct Space<'a> {
     problem: &'a Problem<'a>,
     waiting: Waiting,
-    /// The start after one.
+    /// The start after one, and after two.
     first: Vec<f64>,
+    second: Vec<f64>,
     /// Of each state in the inner product, so that a rare state which earns a reward counts as much as a likely one.
     scales: Vec<f64>,
     basis: Vec<Vec<f64>>,
@@ -164,6 +160,7 @@ impl<'a> Space<'a> {
             problem,
             waiting,
             first,
+            second: Vec::new(),
             scales,
             basis: Vec::new(),
             first_length: 0.0,
@@ -176,17 +173,7 @@ impl<'a> Space<'a> {
 
     /// Takes one step of Arnoldi's method. Tells whether A leads out of the space no more than its own error does.
     fn grow(&mut self, settings: &Settings) -> Option<bool> {
-        let last = &self.basis[self.basis.len() - 1];
-        let mut part = |sign: f64| {
-            let part: Vec<f64> = last.iter().map(|entry| (sign * entry).max(0.0)).collect();
-            let mass: f64 = part.iter().sum();
-            self.waiting.apply(
-                &part,
-                part.iter().zip(&self.first).map(|(entry, chance)| entry / mass + 0.1 * chance),
-                settings,
-            )
-        };
-        let mut next: Vec<f64> = part(1.0)?.into_iter().zip(part(-1.0)?).map(|(gain, loss)| gain - loss).collect();
+        let mut next = self.image_of_last(settings)?;
         let mut image = vec![0.0; self.basis.len()];
         // Twice is enough for orthogonality.
         for (index, vector) in self.basis.iter().enumerate().cycle().take(2 * self.basis.len()) {
@@ -200,6 +187,31 @@ impl<'a> Space<'a> {
         let is_whole = beyond <= settings.precision;
         self.waiting.error = self.waiting.error.max(if is_whole { 10.0 * beyond } else { 0.0 });
         Some(is_whole)
+    }
+
+    /// Iteration takes only positive vectors, so a multiple of the first is added, and its image taken off again.
+    fn image_of_last(&mut self, settings: &Settings) -> Option<Vec<f64>> {
+        const MOST_LIFT: f64 = 50.0;
+        let pairs = || self.basis[self.basis.len() - 1].iter().zip(&self.first);
+        let needed =
+            pairs().map(|(entry, &chance)| if chance > TINY { -1.2 * entry / chance } else { 0.0 }).fold(0.0, f64::max);
+        let mut lifted = |sign: f64, least: f64, lift: f64| {
+            let start: Vec<f64> =
+                pairs().map(|(entry, chance)| ((sign * entry).max(least) + lift * chance).max(0.0)).collect();
+            self.waiting.apply(&start, start.iter().copied(), settings)
+        };
+        if self.second.is_empty() {
+            self.second = lifted(0.0, 0.0, 1.0)?;
+            return Some(self.second.iter().map(|chance| chance / self.first_length).collect());
+        }
+        // Too great a lift would drown the vector, so then its gains and losses go apart.
+        let (gains, losses) = match needed {
+            ..MOST_LIFT => {
+                (lifted(1.0, f64::NEG_INFINITY, needed)?, self.second.iter().map(|chance| needed * chance).collect())
+            }
+            _ => (lifted(1.0, 0.0, 0.1)?, lifted(-1.0, 0.0, 0.1)?),
+        };
+        Some(gains.into_iter().zip(losses).map(|(gain, loss)| gain - loss).collect())
     }
 
     /// Gives the length that the vector had.

@@ -44,6 +44,22 @@ fn many_parts_fail_independently() {
     by_every_method(&chain, 3.0, false, parts.iter().map(|part| down(part, 3.0)).product());
 }
 
+fn by_projection(chain: &Chain, time: f64) -> Estimate {
+    let problem = Problem::new(chain, None, None, &[indicator(chain.size(), chain.size() - 1)]);
+    projection::solve(&problem, &[Question { reward: 0, time, cumulative: false }], f64::INFINITY, &Settings::default())
+        .swap_remove(0)
+}
+
+#[test]
+fn projection_finds_the_slow_modes_beside_many_fast_ones() {
+    let parts = [(1e-5, 3e-5), (2e-4, 1e-4), (1e-9, 1e-6), (1e6, 2e6), (1e5, 3e6), (4e6, 1e6), (1e3, 2e3), (1e6, 1e6)];
+    let estimate = by_projection(&lattice(&parts.map(|part| vec![part])), 8760.0);
+    assert!(
+        covers(&estimate, parts.iter().map(|part| down(part, 8760.0)).product()) && estimate.meets(1e-8),
+        "{estimate:?}"
+    );
+}
+
 proptest! {
     #![proptest_config(seeded(60))]
 
@@ -56,5 +72,7 @@ proptest! {
             let estimate = in_last_state(&chain, time, false, &Settings { method, ..Settings::default() });
             prop_assert!(covers(&estimate, exact) && estimate.meets(1e-8), "{method:?}: {estimate:?}, not {exact:e}");
         }
+        let estimate = by_projection(&chain, time);
+        prop_assert!(covers(&estimate, exact), "{estimate:?}, not {exact:e}");
     }
 }
