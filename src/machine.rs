@@ -16,6 +16,13 @@ pub fn usable_memory() -> usize {
     usize::try_from(least - least / 8).unwrap_or(usize::MAX).max(8 << 20)
 }
 
+/// The most that this process has held, in bytes, where the system tells.
+pub fn peak_memory() -> Option<usize> {
+    let status = std::fs::read_to_string("/proc/self/status").ok()?;
+    let line = status.lines().find_map(|line| line.strip_prefix("VmHWM:"))?;
+    Some(line.split_whitespace().next()?.parse::<usize>().ok()? << 10)
+}
+
 /// The least limit of this process's group and those above it, as Slurm and containers set them.
 fn control_group_limit(read: &dyn Fn(&Path) -> Option<String>) -> Option<u64> {
     let groups = read(Path::new("/proc/self/cgroup"))?;

@@ -123,7 +123,12 @@ impl ResourceArgs {
         let progress = Progress::new(self.verbose);
         let monitor: &dyn Monitor = &progress;
         let options = Options { limits: Limits { max_states: self.max_states, memory }, monitor, ..Options::default() };
-        jobs::on_threads(self.threads.unwrap_or(0).into(), || work(options)).unwrap_or_else(output::refuse)
+        let status =
+            jobs::on_threads(self.threads.unwrap_or(0).into(), || work(options)).unwrap_or_else(output::refuse);
+        crate::machine::peak_memory()
+            .into_iter()
+            .for_each(|bytes| monitor.explain(&format!("memory: {} MiB at most", bytes >> 20)));
+        status
     }
 }
 

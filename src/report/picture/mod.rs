@@ -57,7 +57,7 @@ impl Picture {
         let speller = Speller::plain(net);
         let spell = |id: ExprId| {
             let text = if net.exprs.tree_size(id) > 40 { "…".into() } else { speller.spell(id).unwrap_or_default() };
-            if text.chars().count() > 26 { text.chars().take(24).chain(['…']).collect() } else { text }
+            if text.chars().count() > 90 { text.chars().take(88).chain(['…']).collect() } else { text }
         };
         let plain = |shape, name: &String| Node { shape, name: name.clone(), details: Vec::new() };
         let mut picture = Self {
@@ -155,7 +155,7 @@ impl Picture {
         self.nodes.push(Node {
             shape,
             name: transition.name.clone(),
-            details: details.into_iter().flatten().collect(),
+            details: details.into_iter().flatten().flat_map(|detail| wrapped(&detail)).collect(),
         });
         let count = |arc: &Arc| {
             let fixed = (arc.fixed != i64::from(arc.varying.is_empty())).then(|| arc.fixed.to_string());
@@ -180,4 +180,16 @@ impl Picture {
             style: Style::Gate,
         }));
     }
+}
+
+fn wrapped(text: &str) -> Vec<String> {
+    const WIDTH: usize = 22;
+    let mut lines: Vec<String> = Vec::new();
+    for word in text.split(' ') {
+        match lines.last_mut().filter(|line| line.chars().count() + word.chars().count() < WIDTH) {
+            Some(line) => line.extend([" ", word]),
+            None => lines.push(word.into()),
+        }
+    }
+    lines
 }

@@ -27,7 +27,10 @@ struct Canvas {
 pub fn draw(picture: &Picture, positions: &[Point]) -> String {
     let boxed =
         picture.nodes.iter().filter(|node| matches!(node.shape, Shape::Marking(_))).map(|node| text_size(node, 8.0));
-    let unit = boxed.fold(80.0, |unit: f64, half| unit.max(2.4 * half.0.max(half.1) + 70.0));
+    // A small net is dense, and can spare the room.
+    let unit = boxed.fold(if picture.nodes.len() < 25 { 115.0 } else { 92.0 }, |unit: f64, half| {
+        unit.max(2.4 * half.0.max(half.1) + 70.0)
+    });
     let area = |(index, node): (usize, &Node)| Area {
         centre: (positions[index].0 * unit, positions[index].1 * unit),
         half: half_size(node, flows_sideways(picture, positions, index)),
