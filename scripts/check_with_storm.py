@@ -39,6 +39,8 @@ def properties(path: Path) -> Iterator[tuple[str, Any, Any]]:
 def storm_value(description: Any, wanted: Any) -> float:
     model = stormpy.build_model(description, [wanted])
     result = stormpy.model_checking(model, wanted, only_initial_states=True)
+    if result is None:
+        raise RuntimeError("it has no method")
     return float(result.get_value(model.initial_states[0]))
 
 

@@ -101,7 +101,7 @@ fn the_checkers_languages_and_the_generator_are_written() {
 #[test]
 fn pictures_use_the_fields_notation() {
     let folder = Folder::with(MULTIPROCESSOR);
-    for (options, words) in [("", ["uncovered", "reboot", "coverage"]), ("--graph", ["up", "repair", "fail"])] {
+    for (options, words) in [("", ["uncovered", "reboot", "coverage"]), ("--graph", ["up=2", "down=1", "360"])] {
         let svg = folder.run(&format!("draw model.srn {options}")).ok();
         let texts: String = roxmltree::Document::parse(&svg)
             .unwrap()

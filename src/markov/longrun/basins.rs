@@ -13,16 +13,28 @@ use rayon::prelude::*;
 struct Basin {
     inflow: f64,
     outflow: f64,
+    /// All that flows through its states, within it too.
+    traffic: f64,
     share: f64,
     strongest_source: u32,
     strongest: f64,
 }
 
 /// The imbalance at a border can be this much smaller than the error behind it.
-const MARGIN: f64 = 4.0;
+const MARGIN: f64 = 10.0;
+/// Sweeps hardly move a basin that gives off less than this part of its traffic.
+const SLUGGISH: f64 = 0.01;
 
-/// The imbalances weighted by the states' `shares`: their sum or, with `largest`, the greatest.
-pub fn hidden_error(chain: &Chain, vector: &[f64], shares: &[f32], largest: bool) -> f64 {
+#[derive(Default)]
+pub struct Hidden {
+    /// The errors of the basins, weighted by their shares.
+    pub weighted: f64,
+    /// The worst imbalance of a sluggish basin. It may have no share itself, and yet feed the states that do.
+    pub anywhere: f64,
+}
+
+/// With `largest`, the greatest weighted error counts, and not their sum.
+pub fn hidden_error(chain: &Chain, vector: &[f64], shares: &[f32], largest: bool) -> Hidden {
     let matrix = &chain.incoming;
     let pointers = with_values!(&matrix.values, |codes, decode| {
         // Positive doubles are ordered as their bits are, so the largest is found without a branch.
@@ -39,7 +51,7 @@ pub fn hidden_error(chain: &Chain, vector: &[f64], shares: &[f32], largest: bool
     });
     let (mut labels, mut count) = joined(pointers);
     let combine = |a: f64, b: f64| if largest { a.max(b) } else { a + b };
-    let mut worst: f64 = 0.0;
+    let mut hidden = Hidden::default();
     while count > 1 {
         let weigh = |block: std::ops::Range<usize>| {
             let mut basins = vec![Basin::default(); count];
@@ -59,6 +71,7 @@ pub fn hidden_error(chain: &Chain, vector: &[f64], shares: &[f32], largest: bool
                             }
                         }
                     }
+                    basin.traffic += vector[state] * chain.exit_rates[state];
                     basin.share = combine(basin.share, f64::from(shares[state]).max(vector[state]));
                     basins[label as usize] = basin;
                 }
@@ -77,6 +90,7 @@ pub fn hidden_error(chain: &Chain, vector: &[f64], shares: &[f32], largest: bool
                 *basin = Basin {
                     inflow: basin.inflow + part.inflow,
                     outflow: basin.outflow + part.outflow,
+                    traffic: basin.traffic + part.traffic,
                     share: combine(basin.share, part.share),
                     ..strongest
                 };
@@ -86,12 +100,16 @@ pub fn hidden_error(chain: &Chain, vector: &[f64], shares: &[f32], largest: bool
         let drifts = drifts(&basins);
         let main = (0..count).max_by(|&a, &b| basins[a].share.total_cmp(&basins[b].share)).unwrap_or(0);
         let errors = basins.iter().zip(&drifts).map(|(basin, drift)| basin.share * (drift - drifts[main]).abs());
-        worst = worst.max(errors.fold(0.0, combine));
+        hidden.weighted = hidden.weighted.max(MARGIN * errors.fold(0.0, combine));
+        let sluggish =
+            basins.iter().filter(|basin| basin.outflow < SLUGGISH * basin.traffic && basin.outflow > 1e15 * FLOOR);
+        hidden.anywhere =
+            sluggish.map(|basin| (basin.inflow / basin.outflow - 1.0).abs()).fold(hidden.anywhere, f64::max);
         let (merged, fewer) = joined(basins.iter().map(|basin| basin.strongest_source).collect());
         labels.iter_mut().for_each(|label| *label = merged[*label as usize]);
         count = fewer;
     }
-    MARGIN * worst
+    hidden
 }
 
 /// How far each basin is off. One that is in balance with its source is off by as much as that is.

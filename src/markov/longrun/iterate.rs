@@ -19,6 +19,8 @@ pub struct Goal<'a> {
     pub settings: &'a Settings<'a>,
     /// The steps of a round that is extrapolated, or 0 for none.
     pub window: usize,
+    /// Whether a step balances whole basins, as a sweep does not.
+    pub moves_basins: bool,
     pub most_steps: f64,
     pub method: &'static str,
 }
@@ -77,7 +79,9 @@ pub fn iterate(goal: &Goal, vector: &mut [f64], step: &mut dyn FnMut(&mut [f64])
         round.previous = Vec::new();
         // Small steps prove nothing where a mode is too slow to show in them.
         let hidden = if error < 0.1 {
-            basins::hidden_error(goal.chain, vector, &round.shares, matches!(goal.interest, Interest::Everything))
+            let hidden =
+                basins::hidden_error(goal.chain, vector, &round.shares, matches!(goal.interest, Interest::Everything));
+            hidden.weighted.max(if goal.moves_basins { 0.0 } else { hidden.anywhere })
         } else {
             0.0
         };

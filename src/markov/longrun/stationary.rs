@@ -33,6 +33,7 @@ struct Sweeps {
     window: usize,
 }
 
+const MULTILEVEL: &str = "multilevel";
 const PLAIN: Sweeps = Sweeps { name: "gauss-seidel", relaxation: 1.0, window: 0 };
 const OVER_RELAXED: Sweeps = Sweeps { name: "sor", relaxation: 1.2, window: 0 };
 const EXTRAPOLATED: Sweeps = Sweeps { name: "krylov", relaxation: 1.2, window: 4 };
@@ -183,10 +184,10 @@ impl Attempts<'_> {
 
     fn multilevel(&mut self, most_cycles: f64) -> bool {
         if 32 * self.chain.incoming.columns.len() + 150 * self.chain.size() > self.settings.memory {
-            return self.give_up("multilevel", "there is no memory for the coarser chains");
+            return self.give_up(MULTILEVEL, "there is no memory for the coarser chains");
         }
         let mut multilevel = Multilevel::new(self.chain);
-        self.iterate("multilevel", 8, most_cycles, &mut |vector| multilevel.cycle(vector))
+        self.iterate(MULTILEVEL, 8, most_cycles, &mut |vector| multilevel.cycle(vector))
     }
 
     fn iterate(
@@ -199,8 +200,15 @@ impl Attempts<'_> {
         if self.best.probabilities.is_empty() {
             self.best.probabilities = super::start::starting_vector(self.chain);
         }
-        let goal =
-            Goal { chain: self.chain, interest: self.interest, settings: self.settings, window, most_steps, method };
+        let goal = Goal {
+            chain: self.chain,
+            interest: self.interest,
+            settings: self.settings,
+            window,
+            moves_basins: method == MULTILEVEL,
+            most_steps,
+            method,
+        };
         let outcome = iterate(&goal, &mut self.best.probabilities, step);
         self.best = Stationary {
             relative_error: outcome.error,

@@ -113,6 +113,15 @@ fn steep_tails_and_slight_links_do_not_stall_the_multilevel_method() {
 }
 
 #[test]
+fn a_basin_with_no_share_that_feeds_the_answer_is_not_overlooked() {
+    let axes = [vec![(6e4, 7e4), (9e-6, 3e3), (2e-3, 40.0), (4e-3, 1e4)], vec![(7e-6, 6e4), (7e-6, 9e-3)]];
+    for method in METHODS {
+        let estimate = chance_of(&lattice(&axes), 7, &Settings { method, ..Settings::default() });
+        assert!(covers(&estimate, probabilities(&axes[0])[2] * probabilities(&axes[1])[1]), "{method:?}: {estimate:?}");
+    }
+}
+
+#[test]
 fn elimination_gives_the_same_bits_on_any_threads() {
     let axes = [vec![(1.0, 1.1); 99], vec![(1.0, 0.9); 99]];
     let solve = |threads| {
