@@ -36,6 +36,11 @@ def properties(path: Path) -> Iterator[tuple[str, Any, Any]]:
         yield one.get_name(), description, one
 
 
+def plain(name: str) -> str:
+    """Without what the other languages allow in no name."""
+    return re.sub(r"[^A-Za-z0-9]+", "_", name).strip("_")
+
+
 def storm_value(description: Any, wanted: Any) -> float:
     model = stormpy.build_model(description, [wanted])
     result = stormpy.model_checking(model, wanted, only_initial_states=True)
@@ -46,7 +51,7 @@ def storm_value(description: Any, wanted: Any) -> float:
 
 def compare(binary: str, model: str, folder: Path) -> Iterator[bool]:
     solved = subprocess.run([binary, "solve", model, "--format", "json"], capture_output=True, text=True, check=False)
-    ours = {measure["name"]: float(measure["value"]) for measure in json.loads(solved.stdout)["measures"]}
+    ours = {plain(measure["name"]): float(measure["value"]) for measure in json.loads(solved.stdout)["measures"]}
     for form in ("jani", "prism"):
         path = folder / f"model.{form}"
         if subprocess.run(
@@ -60,8 +65,10 @@ def compare(binary: str, model: str, folder: Path) -> Iterator[bool]:
             except RuntimeError as why:
                 print(f"{model} {form} {name}: Storm cannot check it: {why}")
                 continue
-            agrees = math.isclose(theirs, ours[name], rel_tol=RELATIVE, abs_tol=ABSOLUTE)
-            print(f"{model} {form} {name}: srn {ours[name]:.8g}, Storm {theirs:.8g}{'' if agrees else '  DIFFERS'}")
+            agrees = math.isclose(theirs, ours[plain(name)], rel_tol=RELATIVE, abs_tol=ABSOLUTE)
+            print(
+                f"{model} {form} {name}: srn {ours[plain(name)]:.8g}, Storm {theirs:.8g}{'' if agrees else '  DIFFERS'}"
+            )
             yield agrees
 
 

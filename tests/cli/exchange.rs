@@ -113,7 +113,7 @@ fn pictures_use_the_fields_notation() {
     }
     folder.run("draw model.srn -o net.dot").ok();
     assert!(folder.read("net.dot").contains("odot"));
-    folder.run("draw model.srn --graph -p n=1000").fails(3, &["markings"]);
+    folder.run("draw model.srn --graph -p n=1000").fails(3, &["limit is 400"]);
 }
 
 #[test]
