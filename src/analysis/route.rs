@@ -15,6 +15,8 @@ pub struct Router {
     /// The states of the last chain solved.
     pub tangible: Option<usize>,
     explored: Option<Explored>,
+    /// The current net before its delays were expanded into phases, if it has any.
+    written: Option<Net>,
 }
 
 struct Explored {
@@ -29,7 +31,8 @@ pub const SMALL_GRAPH: usize = 20_000;
 
 impl Router {
     /// To be called before the questions of another net.
-    pub fn begin_net(&mut self) {
+    pub fn begin_net(&mut self, net: &Net) {
+        self.written = has_clocks(net).then(|| net.clone());
         self.tangible = None;
         self.explored = self.explored.take().filter(|explored| explored.net.is_some());
         self.explored.iter_mut().for_each(|explored| explored.is_current = false);
@@ -44,7 +47,7 @@ impl Router {
     pub fn answer(&mut self, net: &Net, asks: &[Ask], options: &Options) -> Result<Vec<Reply>, Diagnostic> {
         refuse_fluid(net)?;
         let queries = || asks.iter().map(|ask| ask.query.clone()).collect::<Vec<Query>>();
-        if net.transitions.iter().any(|transition| matches!(transition.timing, Timing::General { .. })) {
+        if has_clocks(net) {
             let (tangible, replies) = general::answer(net, &queries(), options)?;
             self.tangible = Some(tangible);
             return Ok(from_values(asks, replies, "other delays than exponential and phase-type ones"));
@@ -62,7 +65,12 @@ impl Router {
                     if first_look.as_ref().map_or_else(|fault| fault.kind == Kind::NoAnswer, |&complete| !complete) {
                         let prefers_graph =
                             differentiates || options.distribution || options.certify || options.method.is_some();
-                        if let Some(replies) = shortcuts::answer(net, &queries(), options, prefers_graph)? {
+                        let hints = shortcuts::Hints {
+                            written: self.written.as_ref().unwrap_or(net),
+                            growing: explorer.growing_places(),
+                            prefers_graph,
+                        };
+                        if let Some(replies) = shortcuts::answer(net, &queries(), options, &hints)? {
                             return Ok(from_values(asks, replies, "an unbounded place"));
                         }
                     }
@@ -86,6 +94,10 @@ impl Router {
         options.monitor.explain("graph: kept, since only rates have changed");
         Some(graph)
     }
+}
+
+fn has_clocks(net: &Net) -> bool {
+    net.transitions.iter().any(|transition| matches!(transition.timing, Timing::General { .. }))
 }
 
 pub fn refuse_fluid(net: &Net) -> Result<(), Diagnostic> {

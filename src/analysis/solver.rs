@@ -107,7 +107,7 @@ impl<'a> Solver<'a> {
         options: &Options,
         roots: impl FnOnce(&mut Plan) -> Roots,
     ) -> Result<Vec<Outcome>, Diagnostic> {
-        self.router.begin_net();
+        self.router.begin_net(&net);
         let mut plan = Plan::new(general::expand_phases(net, options)?);
         let Roots { judged, others } = roots(&mut plan);
         let written = [&judged[..], &others].concat();

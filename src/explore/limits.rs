@@ -3,7 +3,7 @@
 use super::layout::Layout;
 use super::marking_set::MOST_MARKINGS;
 use crate::diagnostic::{Diagnostic, grouped, listed};
-use crate::net::Net;
+use crate::net::{Net, PlaceId};
 
 #[derive(Clone, Copy, Debug)]
 pub struct Limits {
@@ -54,9 +54,8 @@ impl Limits {
     }
 }
 
-/// Names the places that held more in the newer markings than in the older ones.
-pub fn name_growing_places(exceeded: Diagnostic, net: &Net, layout: &Layout, markings: &[u64]) -> Diagnostic {
-    const MOST_LABELS: usize = 3;
+/// The places that held more in the newer markings than in the older ones, each with its most, from the fullest.
+pub fn growing_places(net: &Net, layout: &Layout, markings: &[u64]) -> Vec<(PlaceId, i64)> {
     const MOST_READ_FIELDS: usize = 50_000_000;
     let stride = (markings.len() / layout.words() * net.places.len()).div_ceil(MOST_READ_FIELDS).max(1);
     let most_in = |markings: &[u64]| {
@@ -70,19 +69,24 @@ pub fn name_growing_places(exceeded: Diagnostic, net: &Net, layout: &Layout, mar
     let (before, after) = (most_in(older), most_in(newer));
     let mut growing: Vec<usize> = (0..net.places.len()).filter(|&place| after[place] > before[place]).collect();
     growing.sort_by_key(|&place| std::cmp::Reverse(after[place]));
+    growing.into_iter().map(|place| (place, after[place])).collect()
+}
+
+pub fn with_growing_places(exceeded: Diagnostic, net: &Net, growing: &[(PlaceId, i64)]) -> Diagnostic {
+    const MOST_LABELS: usize = 3;
     if growing.is_empty() {
         return exceeded.help("no place was still growing, so try smaller parameters, or `srn simulate`");
     }
-    let label = |diagnostic: Diagnostic, &place: &usize| {
+    let label = |diagnostic: Diagnostic, &(place, most): &(PlaceId, i64)| {
         diagnostic.label(
             net.places[place].span,
-            format!("`{}` had reached {}", net.places[place].name, grouped(after[place] as usize)),
+            format!("`{}` had reached {}", net.places[place].name, grouped(most as usize)),
         )
     };
     growing
         .iter()
         .take(MOST_LABELS)
         .fold(exceeded, label)
-        .note(format!("still growing: {}", listed(growing.iter().map(|&place| &net.places[place].name))))
+        .note(format!("still growing: {}", listed(growing.iter().map(|&(place, _)| &net.places[place].name))))
         .help("bound a place with `inhibit`, try smaller parameters, or use `srn simulate`")
 }

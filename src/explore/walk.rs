@@ -14,7 +14,7 @@ use super::trace::Routes;
 use super::worker::{Batch, Rows, Worker};
 use crate::diagnostic::{Diagnostic, Monitor, Silent};
 use crate::markov::{Chain, SparseMatrix, ValuesBuilder};
-use crate::net::{ExprId, Net};
+use crate::net::{ExprId, Net, PlaceId};
 use rayon::prelude::*;
 
 #[derive(Clone, Copy)]
@@ -105,6 +105,11 @@ impl<'a> Explorer<'a> {
                 self.options.monitor.progress("markings explored", self.set.len() as u64, None);
             }
         }
+    }
+
+    /// Each with the most tokens that it has held, from the fullest.
+    pub fn growing_places(&self) -> Vec<(PlaceId, i64)> {
+        limits::growing_places(self.compiled.net, &self.compiled.layout, self.set.markings())
     }
 
     pub fn complete(mut self) -> Result<Graph, Diagnostic> {
@@ -258,8 +263,9 @@ impl<'a> Explorer<'a> {
             moves: self.columns.len(),
             bytes: self.set.bytes() + matrix + recorded + further_bytes,
         };
-        self.options.limits.check(size).map_err(|exceeded| {
-            limits::name_growing_places(exceeded, self.compiled.net, &self.compiled.layout, self.set.markings())
-        })
+        self.options
+            .limits
+            .check(size)
+            .map_err(|exceeded| limits::with_growing_places(exceeded, self.compiled.net, &self.growing_places()))
     }
 }

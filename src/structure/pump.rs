@@ -1,6 +1,6 @@
 //! Proof that a net is unbounded: a firing sequence that gains tokens and can be repeated for ever.
 
-use crate::net::{Evaluator, ExprId, Fold, Net, Node, PlaceId, Timing, TransitionId};
+use crate::net::{Binary, Delay, Evaluator, ExprId, Fold, Memory, Net, Node, PlaceId, Timing, TransitionId, Unary};
 use indexmap::IndexMap;
 
 pub struct Pump {
@@ -46,18 +46,8 @@ pub fn find_pump(net: &Net) -> Vec<Pump> {
 /// Whether a firing in this marking has the same effect, and is still allowed, with more tokens in `grown`.
 fn survives_growth(net: &Net, id: TransitionId, tokens: &[i64], grown: &[PlaceId]) -> bool {
     let transition = &net.transitions[id];
-    let ignores = |exprs: Vec<ExprId>| {
-        net.reads_within(exprs, 500).is_some_and(|reads| reads.places.iter().all(|place| !grown.contains(place)))
-    };
-    let stays_positive = |expr: ExprId| {
-        let factors: Vec<ExprId> =
-            if let Node::Fold(Fold::Product, factors) = net.exprs.node(expr) { factors.to_vec() } else { vec![expr] };
-        let counts = |id: ExprId| matches!(net.exprs.node(id), Node::Tokens(_));
-        let grows = |id: ExprId| {
-            counts(id) || matches!(*net.exprs.node(id), Node::Unary(crate::net::Unary::ToReal, inner) if counts(inner))
-        };
-        factors.into_iter().all(|factor| grows(factor) || ignores(vec![factor]))
-    };
+    let growth = Growth { net, tokens, grown };
+    let ignores = |exprs: Vec<ExprId>| growth.ignores(exprs);
     let stays_out = |rival: &crate::net::Transition| {
         let (growing, still): (Vec<_>, Vec<_>) = rival.inputs.iter().partition(|arc| grown.contains(&arc.place));
         let is_starved = still.iter().any(|arc| tokens[arc.place] < arc.fixed)
@@ -66,11 +56,16 @@ fn survives_growth(net: &Net, id: TransitionId, tokens: &[i64], grown: &[PlaceId
             || (growing.iter().all(|arc| arc.varying.is_empty() && tokens[arc.place] >= arc.fixed)
                 && ignores(rival.exprs()))
     };
-    // A clock may be beaten by another every time.
-    let is_clocked = |transition: &crate::net::Transition| matches!(transition.timing, Timing::General { .. });
-    ignores(transition.enabling_exprs().chain(transition.effect_exprs()).collect())
-        && !is_clocked(transition)
-        && transition.intensity_exprs().into_iter().all(stays_positive)
+    // A clock that takes some least time, or keeps its sample, may be beaten by another every time.
+    let may_lose = matches!(
+        transition.timing,
+        Timing::General { delay: Delay::Det { .. } | Delay::Uniform { .. } | Delay::Pareto { .. }, .. }
+            | Timing::General { memory: Memory::Identical, .. }
+    );
+    ignores(
+        transition.enabling_exprs().filter(|&expr| expr != transition.guard).chain(transition.effect_exprs()).collect(),
+    ) && !may_lose
+        && transition.intensity_exprs().into_iter().chain([transition.guard]).all(|expr| growth.keeps_sign(expr))
         && transition
             .inhibitors
             .iter()
@@ -78,4 +73,55 @@ fn survives_growth(net: &Net, id: TransitionId, tokens: &[i64], grown: &[PlaceId
             .chain(transition.sets.iter().map(|set| set.0))
             .all(|place| !grown.contains(&place))
         && net.transitions.iter().filter(|rival| rival.rank() > transition.rank()).all(stays_out)
+}
+
+/// What becomes of expressions as some places gain tokens, from one marking on.
+struct Growth<'a> {
+    net: &'a Net,
+    tokens: &'a [i64],
+    grown: &'a [PlaceId],
+}
+
+/// Larger expressions are not looked into.
+const MOST_NODES: usize = 500;
+
+impl Growth<'_> {
+    fn ignores(&self, exprs: Vec<ExprId>) -> bool {
+        self.net
+            .reads_within(exprs, MOST_NODES)
+            .is_some_and(|reads| reads.places.iter().all(|place| !self.grown.contains(place)))
+    }
+
+    /// A condition that holds counts as positive.
+    fn keeps_sign(&self, id: ExprId) -> bool {
+        let holds = || self.value(id) > 0.0;
+        match self.net.exprs.node(id) {
+            _ if self.ignores(vec![id]) => true,
+            _ if self.net.exprs.tree_size(id) > MOST_NODES as _ => false,
+            Node::Fold(Fold::Product | Fold::All, parts) => parts.iter().all(|&part| self.keeps_sign(part)),
+            &Node::Binary(Binary::Divide, a, b) => self.keeps_sign(a) && self.keeps_sign(b),
+            &Node::Binary(Binary::Greater | Binary::GreaterOrEqual, more, less)
+            | &Node::Binary(Binary::Less | Binary::LessOrEqual, less, more) => {
+                holds() && self.never_falls(more) && self.ignores(vec![less])
+            }
+            _ => holds() && self.never_falls(id),
+        }
+    }
+
+    fn never_falls(&self, id: ExprId) -> bool {
+        match self.net.exprs.node(id) {
+            Node::Tokens(_) => true,
+            _ if self.ignores(vec![id]) => true,
+            &Node::Unary(Unary::ToReal | Unary::Sqrt, inner) => self.never_falls(inner),
+            Node::Fold(Fold::Sum | Fold::Min | Fold::Max, parts) => parts.iter().all(|&part| self.never_falls(part)),
+            Node::Fold(Fold::Product, parts) => {
+                parts.iter().all(|&part| self.never_falls(part) && self.value(part) >= 0.0)
+            }
+            _ => false,
+        }
+    }
+
+    fn value(&self, id: ExprId) -> f64 {
+        Evaluator::default().at(self.net, self.tokens).value(id).map_or(f64::NAN, |value| value.real())
+    }
 }

@@ -30,6 +30,19 @@ fn unbounded_queues_have_their_closed_forms() {
 }
 
 #[test]
+fn phases_hide_neither_a_repeating_queue_nor_a_pump() {
+    let model = |limit: &str| {
+        format!(
+            "place q, up = 1, down; timed arrive: () -> q, delay erlang(2, 2){limit}; timed serve: q + up -> up, delay erlang(3, 9);
+            timed fail: up -> down, rate 0.1; timed mend: down -> up, delay hypoexp([2, 3]); measure m = steady(#q);"
+        )
+    };
+    run("solve --max-states 1e5", &model("")).gives("m", solve(&model(", inhibit 100 * q")).value("m"));
+    let tandem = "place a, b; timed arrive: () -> a, delay erlang(2, 2); timed pass: a -> b, rate 3; timed leave: b -> (), rate 3; measure m = steady(#b);";
+    run("solve --max-states 1e5", tandem).fails(3, &["unbounded", "again and again: arrive"]);
+}
+
+#[test]
 fn a_queue_that_only_seems_to_repeat_is_not_taken_for_one() {
     for (service, reward) in [
         ("q -> (), rate if #q > 12 then 1.5 else 2", "#q"),
@@ -68,6 +81,38 @@ fn a_product_form_agrees_with_the_graph_and_its_near_misses_are_not_taken() {
             (run("solve --precision 1e-5", &model), run("solve --method krylov --precision 1e-5", &model));
         assert_eq!(chosen.json()["states"].is_null(), is_product_form, "{clause}");
         assert!((chosen.value("m") / by_graph.value("m") - 1.0).abs() < 2e-5, "{clause}");
+    }
+}
+
+#[test]
+fn rewards_on_several_places_of_a_product_form_agree_with_the_graph() {
+    let model = "place a = 50, b, c, d; timed ab: a -> b, rate 0.1, servers inf; timed bc: b -> c, rate 2.5, servers 2;
+        timed cd: c -> { 0.5: d, 0.5: b }, rate 6; timed da: d -> a, rate 2.6;
+        measure both = steady(#b > 3 && #c == 0 && #b < 9); measure either = steady(#a == 0 || !(#c > 1 && #d > 0));
+        measure moment = steady((#a + 2 * #b) * (#c - #d) / 3); measure never = steady(#b > 30 && #d > 30);";
+    let (chosen, by_graph) = (solve(model), run("solve --method multilevel --precision 1e-10", model));
+    assert!(chosen.json()["states"].is_null());
+    for name in ["both", "either", "moment", "never"] {
+        assert!((chosen.value(name) - by_graph.value(name)).abs() <= 1e-9 * by_graph.value(name).abs(), "{name}");
+    }
+    let open = "place a, b; timed x: () -> a, rate 1; timed y: a -> b, rate 2; timed z: b -> (), rate 4;";
+    solve(&format!("{open} measure m = steady(#a * #b); measure idle = steady(#a == 0 && #b == 0);"))
+        .gives("m", 1.0 / 3.0)
+        .gives("idle", 0.375);
+}
+
+#[test]
+fn only_a_sequence_that_stays_possible_is_a_pump() {
+    let model = |clause: &str| {
+        format!(
+            "place a = 1, b; timed grow: a -> a + b, {clause}; timed other: a -> a, rate 1; measure m = steady(#b % 2);"
+        )
+    };
+    for clause in ["rate 1 / (1 + #b)", "rate 1 + sqrt(#b), guard #b + #a > 0"] {
+        run("solve --max-states 30000", &model(clause)).fails(3, &["again and again: grow"]);
+    }
+    for clause in ["rate 25001 - #b", "rate 1, guard 25001 > #b", "rate 1, guard -1 * #b > -25001"] {
+        solve(&model(clause)).gives("m", 1.0);
     }
 }
 

@@ -8,27 +8,37 @@ mod levels;
 mod product_form;
 mod qbd;
 mod stations;
+mod terms;
 mod truncation;
 
 use super::options::Options;
 use super::plan::Reply;
 use crate::diagnostic::{Diagnostic, listed};
-use crate::net::{Net, Query, QueryKind, Reward};
+use crate::net::{Net, PlaceId, Query, QueryKind, Reward};
 use crate::structure::{Incidence, Pump, find_pump};
 
+/// What is known beside the net.
+pub struct Hints<'a> {
+    /// With the same places and transitions, but no phases, whose bookkeeping hides a pump.
+    pub written: &'a Net,
+    /// The places that kept growing in the first markings, from the fullest.
+    pub growing: Vec<(PlaceId, i64)>,
+    /// Something was asked for that only a graph gives, so a finite one should be explored.
+    pub prefers_graph: bool,
+}
+
 /// A reply to each query of a Markovian net whose graph is not small, or `None` if the graph should be explored.
-/// With `prefers_graph`, something was asked for that only a graph gives, so a finite one should be explored.
 pub fn answer(
     net: &Net,
     queries: &[Query],
     options: &Options,
-    prefers_graph: bool,
+    hints: &Hints,
 ) -> Result<Option<Vec<Reply>>, Diagnostic> {
     let incidence = Incidence::of(net);
     let bounds = incidence.bounds(net, &incidence.place_invariants(300_000).unwrap_or_default());
     let suspects: Vec<usize> = (0..bounds.len()).filter(|&place| bounds[place].is_none()).collect();
-    let pumps = if suspects.is_empty() { Vec::new() } else { find_pump(net) };
-    if pumps.is_empty() && prefers_graph {
+    let pumps = if suspects.is_empty() { Vec::new() } else { find_pump(hints.written) };
+    if pumps.is_empty() && hints.prefers_graph {
         return Ok(None);
     }
     let is_steady = |query: &&Query| matches!(query.kind, QueryKind::Steady { .. });
@@ -40,10 +50,12 @@ pub fn answer(
     let rewards: Vec<&Reward> = steady.iter().filter_map(|query| query.kind.reward()).collect();
     let mut pumped: Vec<usize> = pumps.iter().flat_map(|pump| pump.places.iter().copied()).collect();
     pumped.dedup();
-    let levels = if pumps.is_empty() {
-        &suspects[..if suspects.len() <= 3 { suspects.len() } else { 0 }]
-    } else {
-        &pumped[..usize::from(pumped.len() == 1)]
+    let growing: Vec<PlaceId> =
+        hints.growing.iter().map(|entry| entry.0).filter(|place| suspects.contains(place)).collect();
+    let levels = match pumped[..] {
+        [] => &growing[..if growing.len() <= 3 { growing.len() } else { 0 }],
+        [_] => &pumped[..],
+        _ => &[],
     };
     let by_levels = || levels.iter().find_map(|&place| qbd::solve(net, place, &rewards, options));
     let long_run = if rewards.is_empty() {

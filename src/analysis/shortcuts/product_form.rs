@@ -1,28 +1,23 @@
 //! Long-run rewards of a net with a product form, by convolution (Buzen, 1973) with no subtraction and no overflow.
-//! A reward must be a sum of terms that each read one place.
 
 use super::eventually::Eventually;
 use super::stations::{self, Class, Station};
+use super::terms::{Factor, Term, terms};
 use crate::analysis::options::Options;
 use crate::diagnostic::Diagnostic;
 use crate::markov::{Estimate, Wide, sum};
-use crate::net::{Binary, Evaluator, ExprId, Fold, Net, Node, PlaceId, Reward, Unary};
+use crate::net::{Evaluator, Net, PlaceId, Reward};
 use indexmap::IndexMap;
 
 const MOST_JOBS: i64 = 30_000;
 const MOST_OPEN_JOBS: i64 = 20_000_000;
+const MOST_FACTORS: usize = 12;
 const MOST_WORK: usize = 30_000_000;
 
-/// A multiple of an expression that reads one place or none.
-struct Term {
-    factor: f64,
-    expr: ExprId,
-    place: Option<PlaceId>,
-}
-
+#[derive(Clone)]
 struct Network<'a> {
     net: &'a Net,
-    classes: Vec<Class>,
+    classes: &'a [Class],
     /// The tokens of each resource when all jobs are at home.
     capacity: Vec<i64>,
     /// For each place that serves, how many times faster it does with each number of tokens than with one.
@@ -30,15 +25,18 @@ struct Network<'a> {
     /// For each closed class, the weight of each number of jobs away from home.
     away: Vec<Option<Vec<Wide>>>,
     marginals: IndexMap<PlaceId, Vec<f64>>,
+    /// For some stations, a further factor on the weight of each number of tokens.
+    tilts: IndexMap<PlaceId, Vec<f64>>,
 }
 
 pub fn solve(net: &Net, rewards: &[&Reward], options: &Options) -> Option<Result<Vec<Estimate>, Diagnostic>> {
     let classes = stations::classes(net)?;
-    let terms: Vec<Vec<Term>> = rewards.iter().map(|reward| terms(net, reward.rate, 1.0, 8)).collect::<Option<_>>()?;
+    let terms: Vec<Vec<Term>> = rewards.iter().map(|reward| terms(net, reward.rate)).collect::<Option<_>>()?;
     let mut network = Network {
         net,
         capacity: net.initial_tokens(),
-        classes,
+        classes: &classes,
+        tilts: IndexMap::new(),
         speeds: IndexMap::new(),
         away: Vec::new(),
         marginals: IndexMap::new(),
@@ -67,38 +65,10 @@ pub fn solve(net: &Net, rewards: &[&Reward], options: &Options) -> Option<Result
     rewards.iter().zip(&terms).map(estimate).collect::<Option<_>>().map(Ok)
 }
 
-fn terms(net: &Net, expr: ExprId, factor: f64, depth: usize) -> Option<Vec<Term>> {
-    if let places @ ([] | [_]) = &net.reads_within([expr], 100_000)?.places[..] {
-        return Some(vec![Term { factor, expr, place: places.first().copied() }]);
-    }
-    let (depth, constant) = (depth.checked_sub(1)?, |id: &ExprId| net.exprs.constant(*id).map(|value| value.real()));
-    match *net.exprs.node(expr) {
-        Node::Fold(Fold::Sum, ref parts) => Some(
-            parts
-                .iter()
-                .map(|&part| terms(net, part, factor, depth))
-                .collect::<Option<Vec<_>>>()?
-                .into_iter()
-                .flatten()
-                .collect(),
-        ),
-        Node::Unary(Unary::Negate, inner) => terms(net, inner, -factor, depth),
-        Node::Unary(Unary::ToReal, inner) => terms(net, inner, factor, depth),
-        Node::Binary(Binary::Divide, inner, by) => terms(net, inner, factor / constant(&by)?, depth),
-        Node::Fold(Fold::Product, ref parts) => {
-            match parts.iter().filter(|part| constant(part).is_none()).collect::<Vec<_>>()[..] {
-                [&inner] => terms(net, inner, factor * parts.iter().filter_map(constant).product::<f64>(), depth),
-                _ => None,
-            }
-        }
-        _ => None,
-    }
-}
-
-impl Network<'_> {
+impl<'a> Network<'a> {
     /// Finds the speeds, the weights of the closed classes, and the distributions of the open stations.
     fn weigh(&mut self, terms: &[Vec<Term>]) -> Option<Result<(), Diagnostic>> {
-        for class in &self.classes {
+        for class in self.classes {
             let away = class
                 .stations
                 .iter()
@@ -107,7 +77,7 @@ impl Network<'_> {
                 self.capacity[place].checked_add(each.checked_mul(away)?).map(|total| self.capacity[place] = total)
             })?;
         }
-        for class in &self.classes {
+        for class in self.classes {
             let Some(jobs) = class.home.bag.iter().map(|&(place, each)| self.capacity[place] / each).min() else {
                 for station in &class.stations {
                     match open_station(self.net, station, terms)? {
@@ -139,32 +109,65 @@ impl Network<'_> {
         Some(Ok(()))
     }
 
-    /// The mean of a term, and of its size. A probability that has underflowed leaves a size that is not 0.
+    /// The mean of a term, and of its size.
+    ///
+    /// The mean of f g is that of f times the mean of g in a network whose weights are tilted by f, and that is a
+    /// product form again. Only stations can be tilted, so one other place may come last.
     fn mean(&mut self, term: &Term) -> Option<(f64, f64)> {
-        let net = self.net;
-        let (mut tokens, mut evaluator) = (net.initial_tokens(), Evaluator::default());
-        let place = term.place.filter(|&place| {
-            self.classes
-                .iter()
-                .flat_map(|class| class.stations.iter().chain([&class.home]))
-                .any(|station| station.bag.iter().any(|entry| entry.0 == place))
-        });
-        let Some(place) = place else {
-            return evaluator
-                .at(net, &tokens)
-                .reward(term.expr)
-                .ok()
-                .map(|value| (term.factor * value, (term.factor * value).abs()));
-        };
-        let mut parts = Vec::new();
-        for (count, &chance) in (0..).zip(self.marginal(place)?).filter(|entry| *entry.1 > 0.0) {
-            tokens[place] = count;
-            parts.push((chance, term.factor * evaluator.at(net, &tokens).reward(term.expr).ok()?));
+        let mut factors: Vec<(Option<PlaceId>, &[Factor])> = term
+            .factors
+            .iter()
+            .map(|(place, factors)| (place.filter(|&place| self.moves(place)), &factors[..]))
+            .collect();
+        factors.sort_by_key(|factor| factor.0.map(|place| self.holder(place).is_none()));
+        // Each factor of both signs doubles the work.
+        (factors.len() <= MOST_FACTORS).then_some(())?;
+        let (mean, size) = self.mean_of_product(&factors)?;
+        Some((term.coefficient * mean, term.coefficient.abs() * size))
+    }
+
+    fn mean_of_product(&mut self, factors: &[(Option<PlaceId>, &[Factor])]) -> Option<(f64, f64)> {
+        let Some((&(place, own), rest)) = factors.split_first() else { return Some((1.0, 1.0)) };
+        let chances = place.map_or(Some(vec![1.0]), |place| self.marginal(place).map(Vec::from))?;
+        let values = values(self.net, place, own, &chances)?;
+        let (mut mean, mut size) = (0.0, 0.0);
+        for sign in [1.0, -1.0].into_iter().filter(|sign| values.iter().any(|value| sign * value > 0.0)) {
+            let part: Vec<f64> = values.iter().map(|value| (sign * value).max(0.0)).collect();
+            // A probability that has underflowed leaves a size that is not 0.
+            let [own_mean, own_size] = [0.0, 1e-280]
+                .map(|least| sum(chances.iter().zip(&part).map(|(chance, value)| chance.max(least) * value)));
+            let (rest_mean, rest_size) = match place.filter(|_| !rest.is_empty()) {
+                Some(place) => self.tilted(place, part)?.mean_of_product(rest)?,
+                None => self.mean_of_product(rest)?,
+            };
+            mean += sign * own_mean * rest_mean;
+            size += if rest_size > 0.0 { (own_size * rest_size).max(1e-280) } else { 0.0 };
         }
-        Some((
-            sum(parts.iter().map(|(chance, value)| chance * value)),
-            parts.iter().map(|(chance, value)| chance.max(1e-280) * value.abs()).sum(),
-        ))
+        Some((mean, size))
+    }
+
+    fn tilted(&self, place: PlaceId, values: Vec<f64>) -> Option<Self> {
+        let (class, mut tilted) = (self.holder(place)?.0, self.clone());
+        // A station of an open class is independent of all else.
+        if let Some(away) = &self.away[class] {
+            tilted.tilts.insert(place, values);
+            tilted.away[class] = Some(tilted.convolved(self.classes[class].stations.iter(), away.len() - 1));
+            tilted.marginals.retain(|&place, _| self.holder(place).is_some_and(|holder| self.away[holder.0].is_none()));
+        }
+        Some(tilted)
+    }
+
+    fn moves(&self, place: PlaceId) -> bool {
+        self.holder(place).is_some()
+            || self.classes.iter().any(|class| class.home.bag.iter().any(|entry| entry.0 == place))
+    }
+
+    /// The station that a place is, with the number of its class.
+    fn holder(&self, place: PlaceId) -> Option<(usize, &'a Station)> {
+        self.classes
+            .iter()
+            .enumerate()
+            .find_map(|(index, class)| Some((index, class.stations.iter().find(|station| station.bag[0].0 == place)?)))
     }
 
     /// All flows of a class are in fixed ratios, so the mean speed of one station gives them.
@@ -193,10 +196,7 @@ impl Network<'_> {
 
     fn marginal(&mut self, place: PlaceId) -> Option<&[f64]> {
         if !self.marginals.contains_key(&place) {
-            let holder = self.classes.iter().enumerate().find_map(|(index, class)| {
-                Some((index, class.stations.iter().find(|station| station.bag[0].0 == place)?))
-            });
-            let weights = match holder {
+            let weights = match self.holder(place) {
                 None => self.others(None, Some(place))?,
                 Some((index, station)) => {
                     let rest = self.others(Some(index), None)?;
@@ -261,14 +261,20 @@ impl Network<'_> {
     }
 
     fn weights(&self, station: &Station) -> Vec<Wide> {
-        series(station.load, &self.speeds[&station.bag[0].0])
+        let weights = series(station.load, &self.speeds[&station.bag[0].0]);
+        let Some(tilt) = self.tilts.get(&station.bag[0].0) else { return weights };
+        weights.iter().zip(tilt).map(|(weight, &factor)| weight.times(factor.into())).collect()
     }
 
     /// The weight of each number of jobs, up to `most`, spread over the stations.
     fn convolved<'s>(&self, stations: impl Iterator<Item = &'s Station>, most: usize) -> Vec<Wide> {
         let nothing = std::iter::once(Wide::from(1.0)).chain(std::iter::repeat_n(Wide::ZERO, most)).collect();
         stations.fold(nothing, |mut weights: Vec<Wide>, station| {
-            if !station.is_immediate && self.speeds[&station.bag[0].0].iter().all(|&speed| speed == 1.0) {
+            let place = station.bag[0].0;
+            if !station.is_immediate
+                && !self.tilts.contains_key(&place)
+                && self.speeds[&place].iter().all(|&speed| speed == 1.0)
+            {
                 (1..=most)
                     .for_each(|jobs| weights[jobs] = weights[jobs].plus(weights[jobs - 1].times(station.load.into())));
                 return weights;
@@ -277,6 +283,23 @@ impl Network<'_> {
             (0..=most).map(|jobs| Wide::dot(own.iter().zip(weights[..=jobs].iter().rev()))).collect()
         })
     }
+}
+
+/// The product of the factors for each number of tokens in `place` that has a chance, and 0 for the others.
+fn values(net: &Net, place: Option<PlaceId>, factors: &[Factor], chances: &[f64]) -> Option<Vec<f64>> {
+    let (mut tokens, mut evaluator) = (net.initial_tokens(), Evaluator::default());
+    let value = |(count, &chance): (i64, &f64)| {
+        place.into_iter().for_each(|place| tokens[place] = count);
+        let mut of = |factor: &Factor| {
+            evaluator
+                .at(net, &tokens)
+                .reward(factor.expr)
+                .ok()
+                .map(|value| if factor.negated { 1.0 - value } else { value })
+        };
+        if chance > 0.0 { factors.iter().map(&mut of).product() } else { Some(0.0) }
+    };
+    (0..).zip(chances).map(value).collect()
 }
 
 /// The weight of each number of tokens in a station, from 0.
@@ -315,11 +338,14 @@ fn open_station(net: &Net, station: &Station, terms: &[Vec<Term>]) -> Option<Res
         .iter()
         .map(|entry| eventually.intensity(&net.transitions[entry.0]))
         .collect::<Option<_>>()?;
+    let mut degree_of = |factors: &Vec<Factor>| {
+        factors.iter().map(|factor| Some(eventually.polynomial(factor.expr)?.len())).sum::<Option<usize>>()
+    };
     let degree = terms
         .iter()
         .flatten()
-        .filter(|term| term.place == Some(place))
-        .try_fold(1, |most, term| Some(eventually.polynomial(term.expr)?.len().max(most)))?;
+        .filter_map(|term| term.factors.get(&Some(place)))
+        .try_fold(1, |most, factors| Some(degree_of(factors)?.max(most)))?;
     rates.iter().flatten().all(|&term| term >= 0.0).then_some(())?;
     let (mut speeds, mut tokens, mut tail) = (Vec::new(), nothing.clone(), 0.0_f64);
     for count in 1..MOST_OPEN_JOBS {

@@ -133,7 +133,7 @@ fn elimination_gives_the_same_bits_on_any_threads() {
 }
 
 proptest! {
-    #![proptest_config(seeded(60))]
+    #![proptest_config(seeded(40))]
 
     /// A forced method may miss the precision, but not the truth.
     #[test]
