@@ -17,8 +17,9 @@ pub struct Run<'a> {
     pub motion: Motion,
     pub time: f64,
     pub firings: u64,
-    /// The longest mean wait of any transition that has been a candidate.
-    pub slowest: f64,
+    /// About the longest mean of any clock so far, and one less than the bits of the least positive rate.
+    slowest_clock: f64,
+    least_rate: u64,
     /// The places that the last firing changed.
     pub changes: Vec<(PlaceId, i64)>,
     evaluator: Evaluator,
@@ -57,7 +58,8 @@ impl<'a> Run<'a> {
             },
             time: 0.0,
             firings: 0,
-            slowest: 0.0,
+            slowest_clock: 0.0,
+            least_rate: u64::MAX,
             changes: Vec::new(),
             evaluator: Evaluator::default(),
             weights: wiring.classes.iter().map(|class| Weights::new(class.1.len())).collect(),
@@ -90,10 +92,11 @@ impl<'a> Run<'a> {
     /// An immediate transition to fire, if the marking is vanishing.
     #[inline]
     pub fn immediate(&mut self, random: &mut Random) -> Option<TransitionId> {
-        let mut classes = self.wiring.classes.iter().zip(&self.weights).take_while(|(class, _)| class.0.immediate);
-        classes
-            .find(|(_, weights)| weights.total() > 0.0)
-            .map(|(class, weights)| class.1[weights.pick(weights.total() * random.random::<f64>())])
+        let mut classes = self.wiring.classes.iter().zip(&mut self.weights).take_while(|(class, _)| class.0.immediate);
+        classes.find_map(|(class, weights)| {
+            let total = weights.total();
+            (total > 0.0).then(|| class.1[weights.pick(total * random.random::<f64>())])
+        })
     }
 
     /// The time to the next event in a tangible marking, and that event.
@@ -102,22 +105,21 @@ impl<'a> Run<'a> {
         while let Some(id) = self.stale.pop() {
             self.is_stale[id] = false;
             let rate = self.view().intensity(id)?;
-            self.set_rate(id, rate);
+            self.set_rates(self.wiring.transitions[id].class, [(self.wiring.transitions[id].slot, rate)]);
         }
         let mut next = (self.motion.next.0, if self.motion.next.0.is_finite() { Event::Fluid } else { Event::Never });
         // The highest class with a candidate outranks the others, whose clocks run on.
         for (index, (class, weights)) in
-            self.wiring.classes.iter().zip(&self.weights).enumerate().filter(|entry| !entry.1.0.0.immediate)
+            self.wiring.classes.iter().zip(&mut self.weights).enumerate().filter(|entry| !entry.1.0.0.immediate)
         {
             let (total, end) = (weights.total(), self.clocks.next_end(index));
             if let Some(wait) = end.map(|end| (end - self.time).max(0.0)).filter(|&wait| wait < next.0) {
                 next = (wait, Event::Clock(index));
             }
             if total > 0.0 {
-                let wait = random.sample::<f64, _>(Exp1) / total;
-                if wait < next.0 {
-                    next = (wait, Event::Fire(class.1[weights.pick(total * random.random::<f64>())]));
-                }
+                let (wait, point) = (random.sample::<f64, _>(Exp1), random.random::<f64>());
+                let firing = (wait / total, Event::Fire(class.1[weights.pick(total * point)]));
+                next = if firing.0 < next.0 { firing } else { next };
             }
             if total > 0.0 || end.is_some() {
                 break;
@@ -177,7 +179,13 @@ impl<'a> Run<'a> {
         }
         self.steer()?;
         match &wired.affected {
-            Some(affected) => affected.iter().try_for_each(|&other| self.look_at(other, random))?,
+            Some((plain, others)) => {
+                for [a, b, c, d] in plain {
+                    let tokens = &self.tokens[..];
+                    self.set_rates(a.class, [a.look(tokens), b.look(tokens), c.look(tokens), d.look(tokens)]);
+                }
+                others.iter().try_for_each(|&other| self.ask_rule(other, random))?;
+            }
             None => (0..self.changes.len()).try_for_each(|index| {
                 wiring.readers[self.changes[index].0].iter().try_for_each(|&other| self.look_at(other, random))
             })?,
@@ -216,6 +224,11 @@ impl<'a> Run<'a> {
             .then(|| (self.wiring.classes[class].1[self.weights[class].pick(total * random.random::<f64>())], total)))
     }
 
+    /// The longest mean wait of any transition that has been a candidate.
+    pub fn slowest(&self) -> f64 {
+        self.slowest_clock.max(self.least_rate.checked_add(1).map_or(0.0, |bits| 1.0 / f64::from_bits(bits)))
+    }
+
     pub fn explain(&self, fault: Diagnostic) -> Diagnostic {
         fault.note(format!("in the marking: {}", self.wiring.net.describe_marking(&self.tokens))).note(format!(
             "at time {} of a run, after {} firings",
@@ -236,22 +249,18 @@ impl<'a> Run<'a> {
     #[inline(always)]
     fn look_at(&mut self, id: TransitionId, random: &mut Random) -> Result<(), Diagnostic> {
         match &self.wiring.transitions[id].plain {
-            Some((rate, inputs)) => self.set_rate(
-                id,
-                rate * f64::from(u8::from(inputs.iter().fold(true, |all, &place| all & (self.tokens[place] > 0)))),
-            ),
+            Some(plain) => self.set_rates(plain.class, [plain.look(&self.tokens)]),
             None => self.ask_rule(id, random)?,
         }
         Ok(())
     }
 
     #[inline(always)]
-    fn set_rate(&mut self, id: TransitionId, rate: f64) {
-        let wired = &self.wiring.transitions[id];
-        self.weights[wired.class].set(wired.slot, rate);
-        if (rate * self.slowest < 0.999) & (rate > 0.0) {
-            self.slowest = 1.0 / rate;
-        }
+    fn set_rates<const N: usize>(&mut self, class: usize, rates: [(usize, f64); N]) {
+        // Rates order as their bits do, and 0 wraps round to the top. A branch on `rate > 0` would be mispredicted.
+        self.least_rate =
+            rates.iter().fold(self.least_rate, |least, (_, rate)| least.min(rate.to_bits().wrapping_sub(1)));
+        self.weights[class].set(rates);
     }
 
     fn ask_rule(&mut self, id: TransitionId, random: &mut Random) -> Result<(), Diagnostic> {
@@ -259,7 +268,7 @@ impl<'a> Run<'a> {
         match &transition.timing {
             Timing::Immediate => {
                 let weight = self.view().intensity(id)?;
-                self.weights[wired.class].set(wired.slot, weight);
+                self.weights[wired.class].set([(wired.slot, weight)]);
             }
             // A rate need have no value in a vanishing marking.
             Timing::Exponential { .. } => {
@@ -282,10 +291,10 @@ impl<'a> Run<'a> {
                     } else {
                         clocks::sample(&self.view().delay(id, delay)?, random)
                     };
-                    self.slowest = self.slowest.max(if matches!(delay, crate::net::Delay::Det { .. }) {
+                    self.slowest_clock = self.slowest_clock.max(if matches!(delay, crate::net::Delay::Det { .. }) {
                         sample
                     } else {
-                        sample.min(2.0 * self.time + self.slowest) / 8.0
+                        sample.min(2.0 * self.time + self.slowest()) / 8.0
                     });
                     self.clocks.start(id, wired.class, self.time, sample);
                 }

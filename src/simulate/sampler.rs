@@ -90,7 +90,7 @@ impl<'a> Sampler<'a> {
                     _ => finite(&mut observer, &watch, queries, &mut batch.sums[0], random)?,
                 }
                 (batch.firings, batch.slowest) =
-                    (batch.firings + observer.run.firings, batch.slowest.max(observer.run.slowest));
+                    (batch.firings + observer.run.firings, batch.slowest.max(observer.run.slowest()));
             }
             Ok(batch)
         };
@@ -171,11 +171,16 @@ fn finite(
             }
         }
         open.truncate(kept);
-        if let Some(&first) = open.first()
-            && observer.step(time(first), random)?
+        let Some(limit) = open.first().map(|&first| time(first)) else { break };
+        if open
+            .iter()
+            .all(|&index| matches!(queries[index], QueryKind::Transient { .. } | QueryKind::Cumulative { .. }))
         {
-            reached = time(first);
+            while !observer.step(limit, random)? {}
+        } else if !observer.step(limit, random)? {
+            continue;
         }
+        reached = limit;
     }
     Ok(())
 }

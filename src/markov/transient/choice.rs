@@ -64,7 +64,8 @@ fn whole(problem: &Problem, questions: &[Question], budget: f64, settings: &Sett
     let may_step = settings.method != Some(Method::Stiff);
     let must_step = settings.method == Some(Method::Uniformization);
     // Only uniformization gives a proof.
-    let prefers_steps = may_step && (must_step || stepping <= if settings.certify { budget } else { CHEAP });
+    let prefers_steps = may_step
+        && (must_step || stepping <= if settings.certify { budget } else { (20.0 * dense).clamp(CHEAP / 40.0, CHEAP) });
     let why = format!(
         "the horizon is {:.0e} of the fastest firings, and the chain is too connected for a stiff method",
         problem.fastest_rate() * horizon(questions)
