@@ -5,7 +5,7 @@ use serde_json::{Value, json};
 /// More digits than this are of no use to a reader, unless they were asked for.
 const USUAL_DIGITS: i32 = 10;
 
-/// The value, cut to the last digit that the error leaves within half a unit.
+/// The value, cut to the last digit that the error leaves within half a unit. A rough one runs to the error's digit.
 pub fn known_digits(value: f64, error: f64) -> String {
     if !value.is_finite() || value == 0.0 {
         return plain_number(value);
@@ -18,6 +18,8 @@ pub fn known_digits(value: f64, error: f64) -> String {
     if known < 1 && error >= value.abs() {
         return "0".into();
     }
+    // Where few digits are known, rounding to them could move the value by more than its error.
+    let known = if known < 5 { leading + 1 - error.log10().floor() as i32 } else { known };
     // A value near 1 is mostly nines, and its digits begin after them.
     let nines = if (0.9..1.0).contains(&value) { -(1.0 - value).log10() as i32 } else { 0 };
     let rounded = format!("{value:.*e}", known.clamp(1, (USUAL_DIGITS + nines).min(15)) as usize - 1);
@@ -65,6 +67,7 @@ mod tests {
         assert_eq!(known_digits(0.307124759312, 6e-7), "0.30712");
         assert_eq!(known_digits(3.688898452e-35, 1e-40), "3.6889e-35");
         assert_eq!(known_digits(0.99999999999876, 1e-16), "0.99999999999876");
+        assert_eq!(known_digits(0.72506, 2e-3), "0.725");
         assert_eq!(known_digits(1e-17, 2e-16), "0");
         assert_eq!([2.1e-9, 3e-9, 9.4e-9].map(error_text), ["±3e-9", "±3e-9", "±1e-8"]);
     }

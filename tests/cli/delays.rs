@@ -55,6 +55,35 @@ fn a_fixed_service_time_obeys_pollaczek_and_khinchine() {
 }
 
 #[test]
+fn a_long_timer_over_many_markings_gives_what_one_of_its_cycles_does() {
+    let queues = |guard: &str| {
+        format!(
+            "place a, b, t = 1; timed x: () -> a, rate 2, inhibit 9 * a{guard}; timed y: a -> b, rate 1.8, inhibit 9 * b{guard};
+            timed z: b -> (), rate 1.5{guard};"
+        )
+    };
+    // The third queue changes no answer, but gives the clock many markings to start in.
+    let timer = "timed flush: t -> t, delay det(30), set a = 0, set b = 0;
+        place c; timed more: () -> c, rate 1, inhibit 60 * c; timed less: c -> (), rate 1.2;";
+    let done = run(
+        "solve -v",
+        &format!(
+            "{} {timer} measure m = steady(#b + #a * fires(flush)); measure f = time_to(#a + #b == 18);",
+            queues("")
+        ),
+    );
+    assert_eq!(done.err.matches("hazards").count(), 4, "{}", done.err);
+    let cycle = solve(&format!("{} measure m = average(#b, 30) + transient(#a, 30) / 30;", queues("")));
+    let stopped = solve(&format!(
+        "{} measure f = cumulative(#a + #b < 18, 30) / reach(#a + #b == 18, 30);",
+        queues(", guard #a + #b < 18")
+    ));
+    for (name, expected) in [("m", cycle.value("m")), ("f", stopped.value("f"))] {
+        assert!((done.value(name) / expected - 1.0).abs() < 2e-8, "{name}: {}, not {expected}", done.value(name));
+    }
+}
+
+#[test]
 fn two_clocks_at_once_are_left_to_the_simulator() {
     let model = "place a = 1, b = 1; timed one: a -> a, delay det(1); timed two: b -> b, delay uniform(1, 2); measure m = throughput(two);";
     solve(model).fails(3, &["`one`", "`two`", "srn simulate"]);

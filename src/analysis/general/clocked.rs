@@ -179,6 +179,14 @@ impl Process {
 }
 
 impl Subject {
+    /// The delay that runs in a state that is no end, and the state in which it is due.
+    pub fn clock(&self, process: &Process, state: usize) -> Option<(usize, usize)> {
+        match (self.ends[state], process.roles[state]) {
+            (None, Role::Running { delay, due }) => Some((delay, due)),
+            _ => None,
+        }
+    }
+
     /// Adds the impulses that come before any time passes.
     pub fn with_start(&self, reward: usize, estimate: Estimate) -> Estimate {
         let at_start = self.rewards[reward].0.at_start;

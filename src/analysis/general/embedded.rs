@@ -6,16 +6,19 @@
 //! ones, and the error of that is told by moving it further out.
 
 use super::clocked::{Process, Role, Subject};
+use super::hazards::{Hazards, Model};
 use super::jumps::{self, Jumps};
 use crate::analysis::options::Options;
-use crate::markov::{Chain, Estimate, SparseMatrix, Values, ValuesBuilder, longrun};
+use crate::markov::{Chain, Estimate, Settings, SparseMatrix, Values, ValuesBuilder, longrun};
 use crate::net::QueryKind;
 use indexmap::{IndexMap, IndexSet};
 use rustc_hash::FxBuildHasher;
 
 const METHOD: &str = "regenerative";
 /// Visits of a move that summing the stages may take.
-const MOST_WORK: usize = 2_000_000_000;
+const MOST_WORK: usize = 600_000_000;
+/// With more stages in all, `hazards` goes first.
+const MOST_STAGES: usize = 300_000;
 
 pub fn solve(process: &Process, subject: &Subject, kind: &QueryKind, options: &Options) -> Vec<Estimate> {
     let mut best = vec![
@@ -23,36 +26,42 @@ pub fn solve(process: &Process, subject: &Subject, kind: &QueryKind, options: &O
         subject.rewards.len().max(1)
     ];
     let mut coarse: Option<Vec<Estimate>> = None;
-    let mut may_sum = true;
+    let (mut may_sum, mut hazards) = (true, None);
     for (level, tail) in [1e-12, 1e-20, 1e-40, 1e-80, 1e-160, 1e-280].into_iter().enumerate() {
         let Some(clocks) = clocks(process, tail, level) else { break };
         let build = |sums| {
             Builder { process, subject, clocks: &clocks, sums, states: IndexSet::default(), work: 0 }
                 .build(options.limits.memory)
         };
+        let settings = Settings { precision: options.precision / 8.0, certify: false, ..options.settings(0) };
+        let answer = |model: &Model| {
+            answer(
+                model,
+                subject,
+                kind,
+                &Settings { memory: settings.memory.saturating_sub(model.0.incoming.bytes()), ..settings },
+            )
+        };
+        let by_chain = |model: Model| {
+            options.monitor.explain(&format!(
+                "regenerative: a chain of {} states, with delays cut at a chance of {tail:e}",
+                model.0.size()
+            ));
+            answer(&model)
+        };
         let summed = may_sum.then(|| build(true)).flatten();
         may_sum = summed.is_some();
-        let Some((chain, rewards, ends)) = summed.or_else(|| build(false)) else { break };
-        options.monitor.explain(&format!(
-            "regenerative: a chain of {} states, with delays cut at a chance of {tail:e}",
-            chain.size()
-        ));
-        let settings = crate::markov::Settings {
-            precision: options.precision / 8.0,
-            certify: false,
-            ..options.settings(chain.incoming.bytes())
-        };
-        let (rewards, [target, avoid]): (Vec<&Values>, _) = (
-            rewards.iter().collect(),
-            [true, false].map(|hit| ends.iter().map(|&end| end == Some(hit)).collect::<Vec<_>>()),
-        );
-        let fine = match kind {
-            QueryKind::Reach { .. } => vec![longrun::reach(&chain, &target, Some(&avoid), &settings)],
-            QueryKind::Until { .. } => (0..)
-                .zip(longrun::until(&chain, &target, &rewards, &settings))
-                .map(|(index, until)| subject.with_start(index, until))
-                .collect(),
-            _ => longrun::steady(&chain, &rewards, &settings),
+        let stages = process
+            .roles
+            .iter()
+            .map(|role| if let Role::Running { delay, .. } = *role { clocks[delay].1.above.len() } else { 0 });
+        let is_large = stages.sum::<usize>() > MOST_STAGES;
+        let by_hazards =
+            || hazards.get_or_insert_with(|| Hazards::new(process, subject)).solve(&clocks, &settings, answer);
+        let Some(fine) =
+            summed.map(by_chain).or_else(|| is_large.then(by_hazards)?).or_else(|| build(false).map(by_chain))
+        else {
+            break;
         };
         if let Some(coarse) = coarse {
             best = fine.iter().zip(coarse).map(|(fine, coarse)| judged(fine, &coarse)).collect();
@@ -67,6 +76,19 @@ pub fn solve(process: &Process, subject: &Subject, kind: &QueryKind, options: &O
         coarse = Some(fine);
     }
     best
+}
+
+fn answer((chain, rewards, ends): &Model, subject: &Subject, kind: &QueryKind, settings: &Settings) -> Vec<Estimate> {
+    let rewards: Vec<&Values> = rewards.iter().collect();
+    let [target, avoid] = [true, false].map(|hit| ends.iter().map(|&end| end == Some(hit)).collect::<Vec<_>>());
+    match kind {
+        QueryKind::Reach { .. } => vec![longrun::reach(chain, &target, Some(&avoid), settings)],
+        QueryKind::Until { .. } => (0..)
+            .zip(longrun::until(chain, &target, &rewards, settings))
+            .map(|(index, until)| subject.with_start(index, until))
+            .collect(),
+        _ => longrun::steady(chain, &rewards, settings),
+    }
 }
 
 fn judged(fine: &Estimate, coarse: &Estimate) -> Estimate {
@@ -123,8 +145,8 @@ struct Stay {
 }
 
 impl Builder<'_> {
-    /// The chain, its rewards and its ends. `None` if it is too much work or too large.
-    fn build(mut self, memory: usize) -> Option<(Chain, Vec<Values>, Vec<Option<bool>>)> {
+    /// `None` if it is too much work or too large.
+    fn build(mut self, memory: usize) -> Option<Model> {
         let mut initial: IndexMap<u32, f64> = IndexMap::new();
         for (state, chance) in self.process.initial() {
             *initial.entry(self.states.insert_full(self.entered(state, 0)).0 as u32).or_default() += chance;
@@ -142,11 +164,10 @@ impl Builder<'_> {
             offsets.push(columns.len() as u32);
             rewards.iter_mut().zip(stay.earned).for_each(|(reward, earned)| reward.push(earned / stay.time));
             let is_dense =
-                self.sums && (self.work > MOST_WORK || columns.len() > 2_000_000 + 200 * self.process.roles.len());
+                self.sums && (self.work > MOST_WORK || columns.len() > 2_000_000 + 15 * self.process.roles.len());
             let is_slow = self.sums
                 && self.work > 20_000_000
-                && self.work / offsets.len() > 50 * MOST_WORK / self.process.roles.len()
-                && offsets.len() > 200;
+                && self.work / offsets.len() * self.states.len().max(self.process.roles.len() / 30) > MOST_WORK;
             if is_dense || is_slow || 40 * columns.len() + 100 * self.states.len() > memory.min(8 << 30) {
                 return None;
             }
@@ -225,7 +246,7 @@ impl Builder<'_> {
     }
 
     fn keeps_clock(&self, target: usize) -> bool {
-        self.subject.ends[target].is_none() && matches!(self.process.roles[target], Role::Running { .. })
+        self.subject.clock(self.process, target).is_some()
     }
 
     /// Adds a time in a state, and so many firings of its clock.

@@ -1,10 +1,11 @@
 //! Exact methods for delays that are not exponential.
 //!
 //! `phases` turns phase-type delays into exponential ones. What is left must be a Markov regenerative process:
-//! `clocked` builds its graph, `embedded` answers the questions with no time bound, and `stepping` the others.
+//! `clocked` builds its graph, `embedded` or `hazards` answers the questions with no time bound, and `stepping` the others.
 
 mod clocked;
 mod embedded;
+mod hazards;
 mod jumps;
 mod phases;
 mod stepping;

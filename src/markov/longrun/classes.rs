@@ -132,6 +132,25 @@ impl<'a> Classes<'a> {
         Distribution { relative_error: whole.relative_error + worst, ..whole }
     }
 
+    pub fn occupancy(&self, settings: &Settings) -> Option<(Vec<f64>, Vec<bool>)> {
+        let shares = |chain: &Chain| {
+            Some(stationary::solve(chain, Interest::Everything, settings))
+                .filter(|solved| solved.relative_error < 0.01)
+                .map(|solved| solved.probabilities)
+        };
+        if self.closed.is_empty() {
+            return Some((shares(self.chain)?, vec![true; self.chain.size()]));
+        }
+        let mut times = Some(Restart::new(self.chain, &self.is_recurrent).times(settings))
+            .filter(|times| times.relative_error < 0.01)?
+            .probabilities;
+        for class in self.closed.iter().filter(|class| class.len() > 1) {
+            class.iter().zip(shares(&self.subchain(class))?).for_each(|(&state, share)| times[state as usize] = share);
+        }
+        self.closed.iter().filter(|class| class.len() == 1).for_each(|class| times[class[0] as usize] = 1.0);
+        Some((times, self.is_recurrent.clone()))
+    }
+
     /// For each index, the mean over the classes of their estimates.
     fn weighted(&self, by_class: &[Vec<Estimate>], settings: &Settings) -> Vec<Estimate> {
         let differs = |&index: &usize| {

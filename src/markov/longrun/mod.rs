@@ -39,6 +39,12 @@ pub fn distribution(chain: &Chain, settings: &Settings) -> Distribution {
     Classes::of(chain).distribution(settings)
 }
 
+/// For each state the mean time spent in it or, if it is recurrent, its share of its class; and whether it is.
+/// `None` if that is not known even roughly.
+pub fn occupancy(chain: &Chain, settings: &Settings) -> Option<(Vec<f64>, Vec<bool>)> {
+    Classes::of(chain).occupancy(settings)
+}
+
 pub fn steady_derivative(chain: &Chain, slopes: &Slopes, settings: &Settings) -> Vec<Estimate> {
     Classes::of(chain).derivative(slopes, settings)
 }
