@@ -13,7 +13,7 @@ const MOST_DIAGNOSTICS: usize = 20;
 pub fn judge(net: &Net, outcomes: &[Outcome], options: &Options) -> Solution {
     let mut solution =
         Solution { parameters: net.parameters.clone(), certified: options.certify, ..Solution::default() };
-    let (mut errors, mut unproved): (Vec<Diagnostic>, Vec<Diagnostic>) = Default::default();
+    let (mut errors, mut warnings): (Vec<Diagnostic>, Vec<Diagnostic>) = Default::default();
     for (measure, outcome) in net.measures.iter().zip(outcomes) {
         let computed = match outcome {
             Ok(computed) => computed,
@@ -34,14 +34,14 @@ pub fn judge(net: &Net, outcomes: &[Outcome], options: &Options) -> Solution {
             )
             .label(measure.span, format!("it is below {:.1e}, with 95% confidence", computed.error))
             .help("`--importance EXPR` finds rare events");
-            if precise { unproved.push(bound) } else { errors.push(bound.note("--max-time is up")) }
+            if precise { warnings.push(bound) } else { errors.push(bound.note("--max-time is up")) }
         } else if !precise {
             errors.push(missed(measure, computed, options));
         } else if options.certify && computed.proved.is_none() {
             let warning = Diagnostic::warning(format!("no bounds could be proved for `{}`", measure.name));
             let why =
                 computed.shortfall.as_deref().unwrap_or("its method gives an estimate of the error, but no proof");
-            unproved.push(warning.label(measure.span, why));
+            warnings.push(warning.label(measure.span, why));
         }
         if computed.error.is_finite() && !computed.value.is_nan() {
             let methods: Vec<&str> = computed
@@ -61,7 +61,12 @@ pub fn judge(net: &Net, outcomes: &[Outcome], options: &Options) -> Solution {
             });
         }
     }
-    solution.diagnostics = [capped(errors), capped(unproved)].concat();
+    warnings.extend(
+        net.measures
+            .is_empty()
+            .then(|| Diagnostic::warning("the model has nothing to measure").help("it needs a `place` or a `measure`")),
+    );
+    solution.diagnostics = [capped(errors), capped(warnings)].concat();
     solution
 }
 

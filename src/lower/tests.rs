@@ -68,7 +68,26 @@ fn every_form_unfolds() {
 /// The model with other tokens in place of some of its own.
 fn mutated() -> impl Strategy<Value = String> {
     let words: Vec<&str> = tokens::without_comments(MODEL, 0).map(|token| token.text).collect();
-    let strange = ["", "", "0", "-1", "1e999", "9223372036854775807", "inf", "/*", "\"", "😀", "≥", "−", "dead", "[]"];
+    let strange = [
+        "",
+        "",
+        "0",
+        "-1",
+        "1e999",
+        "9223372036854775807",
+        "inf",
+        "/*",
+        "\"",
+        "😀",
+        "≥",
+        "−",
+        "dead",
+        "[]",
+        "a.9",
+        "1.e",
+        "1..",
+        "1_",
+    ];
     let replacement = prop_oneof![prop::sample::select(words.clone()), prop::sample::select(strange.to_vec())];
     prop::collection::vec((0..words.len(), replacement), 1..4).prop_map(move |changes| {
         let mut words = words.clone();

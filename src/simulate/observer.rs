@@ -15,7 +15,7 @@ pub struct Watch<'a> {
     readers: Vec<Vec<usize>>,
     restless: Vec<usize>,
     impulses: Vec<Vec<(usize, ExprId)>>,
-    pub deadline: Instant,
+    deadline: Instant,
 }
 
 #[derive(Clone)]
@@ -24,6 +24,8 @@ pub struct Observer<'a> {
     watch: &'a Watch<'a>,
     accounts: Vec<Account>,
     stale: Vec<usize>,
+    /// The firing at which to look at the deadline again.
+    next_glance: u64,
     /// Whether nothing will ever happen again.
     pub is_over: bool,
 }
@@ -52,14 +54,25 @@ impl<'a> Watch<'a> {
         }
         Self { wiring, rewards, readers, restless, impulses, deadline }
     }
+
+    fn check_time(&self) -> Result<(), Stop> {
+        if Instant::now() > self.deadline { Err(Stop::OutOfTime) } else { Ok(()) }
+    }
 }
 
 impl<'a> Observer<'a> {
     /// In the first tangible marking.
     pub fn start(watch: &'a Watch<'a>, random: &mut Random) -> Result<Self, Stop> {
+        watch.check_time()?;
         let accounts = vec![Account { is_stale: true, ..Account::default() }; watch.rewards.len()];
-        let mut observer =
-            Self { run: Run::new(watch.wiring), watch, stale: (0..accounts.len()).collect(), accounts, is_over: false };
+        let mut observer = Self {
+            run: Run::new(watch.wiring),
+            watch,
+            stale: (0..accounts.len()).collect(),
+            accounts,
+            next_glance: 1024,
+            is_over: false,
+        };
         observer
             .run
             .start(random)
@@ -71,8 +84,9 @@ impl<'a> Observer<'a> {
     /// Goes on to the next tangible marking, or to the time `limit` if that comes first. Tells whether it did.
     #[inline]
     pub fn step(&mut self, limit: f64, random: &mut Random) -> Result<bool, Stop> {
-        if self.run.firings.is_multiple_of(1024) && Instant::now() > self.watch.deadline {
-            return Err(Stop::OutOfTime);
+        if self.run.firings >= self.next_glance {
+            self.next_glance = self.run.firings + 1024;
+            self.watch.check_time()?;
         }
         self.try_step(limit, random).map_err(|fault| self.run.explain(fault).into())
     }

@@ -4,6 +4,8 @@ use super::Incidence;
 use crate::diagnostic::{Diagnostic, grouped};
 use crate::net::{Net, Timing, Transition, TransitionId};
 use microlp::{ComparisonOp, OptimizationDirection, Problem};
+use rayon::prelude::*;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 pub struct Bounds {
     pub tokens: Vec<(f64, f64)>,
@@ -26,7 +28,7 @@ struct Program<'a> {
     unit: f64,
 }
 
-const MOST_VARIABLES: usize = 3000;
+const MOST_VARIABLES: usize = 1500;
 
 pub fn performance_bounds(net: &Net) -> Result<Bounds, Diagnostic> {
     let incidence = Incidence::of(net);
@@ -58,16 +60,21 @@ pub fn performance_bounds(net: &Net) -> Result<Bounds, Diagnostic> {
         program.add_routing(id);
         program.add_timing(id, &limits, &mut bounds);
     }
-    let range = |variable: usize, unit: f64| {
-        let [low, high] = [OptimizationDirection::Minimize, OptimizationDirection::Maximize]
-            .map(|direction| program.extreme(variable, places + transitions + 2 * columns, direction));
+    // Most variables are 0 in some solution, and then need no program of their own to show it.
+    let can_be_zero: Vec<AtomicBool> = (0..places + transitions + 2 * columns).map(|_| false.into()).collect();
+    let range = |variable: usize| {
+        let high = program.extreme(variable, &can_be_zero, OptimizationDirection::Maximize)?;
+        let low = if can_be_zero[variable].load(Relaxed) {
+            0.0
+        } else {
+            program.extreme(variable, &can_be_zero, OptimizationDirection::Minimize)?
+        };
         // The simplex method rounds, so the bounds are moved outwards.
-        Ok(((low? * (1.0 - 1e-8) - 1e-10).max(0.0) * unit, (high? * (1.0 + 1e-8) + 1e-10) * unit))
+        let unit = if variable < places { 1.0 } else { program.unit };
+        Ok(((low * (1.0 - 1e-8) - 1e-10).max(0.0) * unit, (high * (1.0 + 1e-8) + 1e-10) * unit))
     };
-    bounds.tokens = (0..places).map(|place| range(place, 1.0)).collect::<Result<_, Diagnostic>>()?;
-    bounds.throughputs = (places..places + transitions)
-        .map(|variable| range(variable, program.unit))
-        .collect::<Result<_, Diagnostic>>()?;
+    bounds.tokens = (0..places + transitions).into_par_iter().map(range).collect::<Result<_, Diagnostic>>()?;
+    bounds.throughputs = bounds.tokens.split_off(places);
     Ok(bounds)
 }
 
@@ -194,19 +201,30 @@ impl Program<'_> {
         }
     }
 
-    fn extreme(&self, variable: usize, count: usize, direction: OptimizationDirection) -> Result<f64, Diagnostic> {
+    fn extreme(
+        &self,
+        variable: usize,
+        can_be_zero: &[AtomicBool],
+        direction: OptimizationDirection,
+    ) -> Result<f64, Diagnostic> {
         let mut problem = Problem::new(direction);
-        let variables: Vec<_> = (0..count)
+        let variables: Vec<_> = (0..can_be_zero.len())
             .map(|index| problem.add_var(f64::from(u8::from(index == variable)), (0.0, f64::INFINITY)))
             .collect();
         for (terms, op, bound) in self.constraints.iter().filter(|constraint| !constraint.0.is_empty()) {
             problem.add_constraint(terms.iter().map(|&(index, factor)| (variables[index], factor)), *op, *bound);
         }
         match problem.solve() {
-            Ok(outcome) => outcome
-                .solution()
-                .map(|solution| solution.objective())
-                .ok_or_else(|| Diagnostic::no_answer("a linear program was cut short")),
+            Ok(outcome) => {
+                let solution =
+                    outcome.solution().ok_or_else(|| Diagnostic::no_answer("a linear program was cut short"))?;
+                variables
+                    .iter()
+                    .zip(can_be_zero)
+                    .filter(|(variable, _)| solution[**variable] <= 0.0)
+                    .for_each(|(_, known)| known.store(true, Relaxed));
+                Ok(solution.objective())
+            }
             Err(microlp::Error::Unbounded) => Ok(f64::INFINITY),
             Err(why) => Err(Diagnostic::no_answer("the net has no long run that these bounds could describe")
                 .note(format!("the linear program failed: {why}"))),

@@ -69,7 +69,8 @@ impl Scene<'_> {
     fn familiar(&self) -> Option<Diagnostic> {
         let Some(last) = self.before.last() else { return self.bad_start() };
         let found = self.found.map_or("", |token| token.text);
-        let new_line = self.found.is_none_or(|token| self.text[last.end()..token.start].contains('\n'));
+        let new_line =
+            self.found.is_none_or(|token| self.text.get(last.end()..token.start).is_some_and(|gap| gap.contains('\n')));
         let fix = |message: &str, label: &str| Some(Diagnostic::error(message).label(self.span(), label));
         if let Some(comma) = self.decimal_comma() {
             return Some(

@@ -87,5 +87,8 @@ fn a_long_timer_over_many_markings_gives_what_one_of_its_cycles_does() {
 fn two_clocks_at_once_are_left_to_the_simulator() {
     let model = "place a = 1, b = 1; timed one: a -> a, delay det(1); timed two: b -> b, delay uniform(1, 2); measure m = throughput(two);";
     solve(model).fails(3, &["`one`", "`two`", "srn simulate"]);
+    let many =
+        "place up[i in 1..60] = 1, down[i in 1..60]; timed fail[i in 1..60]: up[i] -> down[i], delay weibull(2, i);";
+    run("solve --max-states 1e5", many).fails(3, &["run at once"]);
     assert!((run("simulate", model).value("m") - 2.0 / 3.0).abs() < 0.015);
 }

@@ -25,7 +25,9 @@ fn a_project_of_greatspn_keeps_its_meaning() {
 #[test]
 fn pnml_of_pipe_and_of_the_standard_opens_in_its_encoding() {
     let latin: Vec<u8> = PIPE.replace("&#233;", "é").chars().map(|character| character as u8).collect();
-    solve(&import(latin, "").ok()).gives("#café_queue", 0.8);
+    let model = import(latin, "").ok();
+    solve(&model).gives("#café_queue", 0.8);
+    crate::common::run("solve -p pace=2", &model).gives("#café_queue", 6.0 / 13.0);
     let done = import(include_str!("../foreign/standard.pnml"), "");
     assert!(done.err.contains("has no timing"));
     solve(&done.ok()).gives("#pair", 2.0);

@@ -57,6 +57,12 @@ fn text_pasted_from_a_paper_means_what_it_shows() {
 }
 
 #[test]
+fn a_mistake_within_a_token_and_an_empty_model_are_told() {
+    solve("param x = a.9;").fails(1, &["\"line\": 1"]);
+    assert!(solve("").ok().contains("nothing to measure"));
+}
+
+#[test]
 fn a_closed_pipe_is_no_failure() {
     use std::process::Stdio;
     let folder = Folder::with("measure m[i in 1..20000] = i;");

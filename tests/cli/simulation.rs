@@ -64,6 +64,8 @@ fn a_level_crosses_a_threshold_at_the_exact_time() {
 #[test]
 fn what_cannot_be_estimated_is_an_error() {
     run("simulate", "place a = 1; immediate spin: a -> a;").fails(1, &["`spin`"]);
+    let brief = "place a = 1, b; immediate go: a -> { 0.5: b, 0.5: () }; measure m = reach(#b == 1);";
+    run("simulate --precision 1e-9 --max-time 0.1", brief).fails(3, &["--max-time"]);
     run("simulate --precision 1e-9 --max-time 0.3", QUEUE).fails(3, &["--max-time", "\"precise\": false"]);
     run("simulate --max-time 0.5", "place a; timed grow: () -> a, rate 1; measure m = steady(#a);")
         .fails(3, &["unstable"]);

@@ -7,7 +7,7 @@ use super::phases::{DROPPING, ENDING, STARTING, remembered_places};
 use crate::analysis::options::Options;
 use crate::analysis::summary::plain_graph;
 use crate::diagnostic::{Diagnostic, listed};
-use crate::explore::{Graph, RewardVector};
+use crate::explore::{Explorer, Graph, RewardVector};
 use crate::markov::{Estimate, SparseMatrix};
 use crate::net::{
     Arc, Binary, Delay, Editor, Evaluator, ExprId, Fold, Memory, Net, Node, PlaceId, QueryKind, Reward, Timing,
@@ -73,7 +73,19 @@ impl Process {
         let running = editor.fold(Fold::Sum, running);
         let none_runs = editor.compare(running, Binary::Equal, 0);
         editor.transition("undo", None, DROPPING, none_runs).inputs.push(Arc::fixed(fresh, 1));
-        let graph = plain_graph(&net, options)?;
+        // What rules the method out mostly shows in the first markings, and such a graph is often huge.
+        for size in [300, 30_000] {
+            let mut explorer = Explorer::new(&net, options.exploring())?;
+            let is_complete = explorer.run_until(size)?;
+            let process = Self::of(explorer.into_graph()?, net.clone(), original, &clocks, [fresh, due])?;
+            if is_complete {
+                return Ok(process);
+            }
+        }
+        Self::of(plain_graph(&net, options)?, net, original, &clocks, [fresh, due])
+    }
+
+    fn of(graph: Graph, net: Net, original: &Net, clocks: &[Clock], marks: [PlaceId; 2]) -> Result<Self, Diagnostic> {
         let mut process = Self {
             outgoing: graph.chain.incoming.clone().into_transposed(),
             net,
@@ -82,9 +94,9 @@ impl Process {
             delays: Vec::new(),
         };
         let mut evaluator = Evaluator::default();
-        for state in 0..process.graph.chain.size() {
+        for state in 0..process.graph.expanded {
             let role = process
-                .role(state, &clocks, [fresh, due], &mut evaluator)
+                .role(state, clocks, marks, &mut evaluator)
                 .map_err(|fault| process.explain(fault, original, state))?;
             process.roles.push(role);
         }

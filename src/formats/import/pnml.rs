@@ -103,7 +103,8 @@ fn transition(
 ) -> Result<(), Diagnostic> {
     let is = |tag| value(node, tag).is_some_and(|text| text.eq_ignore_ascii_case("true"));
     let (timed, name) = (is_untimed || is("timed"), draft.name(label(node)));
-    let strength = match value(node, "parameter").and_then(|parameter| parameters.get(parameter)) {
+    let defined_by = children(node, "toolspecific").find_map(|extra| extra.attribute("rateDefinition"));
+    let strength = match value(node, "parameter").or(defined_by).and_then(|parameter| parameters.get(parameter)) {
         Some(parameter) => parameter.clone(),
         None => draft.formula(node, value(node, "rate").unwrap_or("1"), Type::Real)?.text,
     };
