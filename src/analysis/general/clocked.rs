@@ -7,7 +7,7 @@ use super::phases::{DROPPING, ENDING, STARTING, remembered_places};
 use crate::analysis::options::Options;
 use crate::analysis::summary::plain_graph;
 use crate::diagnostic::{Diagnostic, listed};
-use crate::explore::{Explorer, Graph, RewardVector};
+use crate::explore::{self, Explorer, Graph, RewardVector};
 use crate::markov::{Estimate, SparseMatrix};
 use crate::net::{
     Arc, Binary, Delay, Editor, Evaluator, ExprId, Fold, Memory, Net, Node, PlaceId, QueryKind, Reward, Timing,
@@ -71,11 +71,12 @@ impl Process {
         let mut editor = Editor::for_transition(&mut net, general[0]);
         let running: Vec<ExprId> = clocks.iter().map(|clock| editor.tokens(clock.running)).collect();
         let running = editor.fold(Fold::Sum, running);
-        let none_runs = editor.compare(running, Binary::Equal, 0);
+        let (none_runs, overlap) =
+            (editor.compare(running, Binary::Equal, 0), editor.compare(running, Binary::Greater, 1));
         editor.transition("undo", None, DROPPING, none_runs).inputs.push(Arc::fixed(fresh, 1));
         // What rules the method out mostly shows in the first markings, and such a graph is often huge.
         for size in [300, 30_000] {
-            let mut explorer = Explorer::new(&net, options.exploring())?;
+            let mut explorer = Explorer::new(&net, explore::Options { stop_at: Some(overlap), ..options.exploring() })?;
             let is_complete = explorer.run_until(size)?;
             let process = Self::of(explorer.into_graph()?, net.clone(), original, &clocks, [fresh, due])?;
             if is_complete {
@@ -236,7 +237,9 @@ fn add_clock(net: &mut Net, original: &Net, id: TransitionId, [fresh, due]: [Pla
     let cleared: Vec<(PlaceId, ExprId)> =
         [running, ended].into_iter().chain(copies.iter().map(|copy| copy.0)).map(|place| (place, zero)).collect();
 
-    editor.transition("start", None, STARTING, starts).sets = [vec![(fresh, one), (running, one)], copies].concat();
+    // Clocks that start together do so in one order, not in all of them.
+    editor.transition("start", None, STARTING - id as i64, starts).sets =
+        [vec![(fresh, one), (running, one)], copies].concat();
     editor.transition("end", None, ENDING, has_ended).sets = [vec![(due, zero)], cleared.clone()].concat();
     let drop = editor.net.transitions.len();
     editor.transition("drop", None, DROPPING, drops).sets = cleared;
