@@ -33,13 +33,16 @@ pub struct Outcome {
     pub failure: Option<&'static str>,
 }
 
+/// Improves the vector. It is told whether the answers have settled, so that only states with no share still move.
+pub type Step<'a> = &'a mut dyn FnMut(&mut [f64], bool);
+
 /// Work on vectors is cut into pieces of this length, whose sums are added in order whatever thread made them.
 const PIECE: usize = 1 << 12;
 const PLAIN_ROUND: usize = 5;
 /// A change this small is rounding.
 const NOISE: f64 = 16.0 * f64::EPSILON;
 
-pub fn iterate(goal: &Goal, vector: &mut [f64], step: &mut dyn FnMut(&mut [f64])) -> Outcome {
+pub fn iterate(goal: &Goal, vector: &mut [f64], step: Step) -> Outcome {
     let size = vector.len();
     let window = goal.window.min(goal.settings.memory.saturating_sub(24 * size) / (4 * size));
     let round_length = if window > 1 { window } else { PLAIN_ROUND };
@@ -47,15 +50,18 @@ pub fn iterate(goal: &Goal, vector: &mut [f64], step: &mut dyn FnMut(&mut [f64])
         Round { changes: vec![vec![0.0; size]; window.max(1)], previous: Vec::new(), shares: vec![0.0; size] };
     let floor = 1e3 * FLOOR * size as f64;
     let rounding = 4.0 * NOISE + 20.0 * goal.chain.rate_error;
+    // Lumps that are cut off at the floor keep stirring the states some way above it.
+    let least_watched = FLOOR * if goal.moves_basins { 1e80 } else { 1e20 };
     let mut distances: Vec<f64> = Vec::new();
+    let (mut is_settled, mut last_error) = (false, f64::INFINITY);
     loop {
-        if !round.run(vector, round_length, step) {
+        if !round.run(vector, round_length, &mut |vector| step(vector, is_settled)) {
             vector.fill(1.0 / size as f64);
             let steps = (distances.len() + 1) * round_length;
             return Outcome { error: f64::INFINITY, floor, steps, failure: Some("its numbers overflowed") };
         }
         let tolerance = (round.weigh(vector, goal.interest) * goal.settings.precision).max(2.0 * rounding);
-        let (distance, growth) = round.finish(vector, matches!(goal.interest, Interest::Everything));
+        let (distance, growth) = round.finish(vector, matches!(goal.interest, Interest::Everything), least_watched);
         let distance = if distance.is_nan() { f64::INFINITY } else { distance };
         distances.push(distance);
         let steps = distances.len() * round_length;
@@ -69,10 +75,15 @@ pub fn iterate(goal: &Goal, vector: &mut [f64], step: &mut dyn FnMut(&mut [f64])
         // Extrapolation is uneven, and one short move may be luck.
         let usual = distances.iter().rev().nth(1).map_or(distance, |before| distance.max(before * rate));
         let error = rounding + if distance <= NOISE { NOISE } else { 2.0 * usual * (rate / (1.0 - rate)).max(0.25) };
+        // Once only rounding is left, the rate says nothing, and what was reached before still stands.
+        let error = if distance <= 30.0 * NOISE { error.min(last_error.max(rounding + 4.0 * distance)) } else { error };
+        (is_settled, last_error) = (distance <= tolerance, error);
         // A basin that is still filling may hold next to nothing now, and most of the probability in the end.
         let filling = growth > 0.1 / distances.len() as f64;
         let needed = steps as f64 + round_length as f64 * (tolerance / error).ln() / rate.ln();
-        let patient = (steps as f64) < goal.most_steps / 6.0 || (needed <= goal.most_steps && rate < 1.0);
+        let is_stuck = distances.len() >= 7 && distance > 0.01 && rate > 0.95 && growth < 1.0;
+        let patient = (steps as f64) < goal.most_steps / if is_stuck { 12.0 } else { 6.0 }
+            || (needed <= goal.most_steps && rate < 1.0);
         if (error > tolerance && patient) || (error <= tolerance && filling && (steps as f64) < goal.most_steps) {
             continue;
         }
@@ -177,7 +188,7 @@ impl Round {
 
     /// Extrapolates. Gives how far the round has moved the vector, as a weighted sum or as the largest move, and the
     /// most that any state has grown.
-    fn finish(&self, vector: &mut [f64], largest: bool) -> (f64, f64) {
+    fn finish(&self, vector: &mut [f64], largest: bool, least_watched: f64) -> (f64, f64) {
         let factors = self.extrapolation();
         let combine = |a: f64, b: f64| if largest { a.max(b) } else { a + b };
         let piece = |(index, vector): (usize, &mut [f64])| {
@@ -197,7 +208,7 @@ impl Round {
                 let jump = if moved.abs() < 1.0 { jump.clamp(-1.0, 1.0) } else { 0.0 };
                 *probability = (*probability * (2.0 + jump) / (2.0 - jump)).max(FLOOR);
                 distance = combine(distance, f64::from(share) * (moved + jump).abs().max(moved.abs()));
-                growth = growth.max(if *probability > 1e20 * FLOOR { moved } else { 0.0 });
+                growth = growth.max(if *probability > least_watched { moved } else { 0.0 });
             }
             (distance, growth)
         };

@@ -41,7 +41,7 @@ impl<'a> Multilevel<'a> {
         Self { chain, sweeper: Sweeper::new(chain, 1.0), coarser: None, cycles: 0, chosen_for: Vec::new() }
     }
 
-    pub fn cycle(&mut self, vector: &mut [f64]) {
+    pub fn cycle(&mut self, vector: &mut [f64], is_settled: bool) {
         // Lumps follow the flows, so they are chosen again, ever less often, while those still change much.
         let has_moved = || {
             vector
@@ -49,7 +49,7 @@ impl<'a> Multilevel<'a> {
                 .zip(&self.chosen_for)
                 .any(|(now, then)| *now > 1e-200 && !(0.05..20.0).contains(&(now / then)))
         };
-        if self.cycles == 0 || (self.cycles >= 8 && self.cycles.is_power_of_two() && has_moved()) {
+        if self.cycles == 0 || (self.cycles >= 8 && self.cycles.is_power_of_two() && !is_settled && has_moved()) {
             self.coarser = None;
             self.sweeper.step(vector);
             self.coarser = Level::below(self.chain, vector);

@@ -1,7 +1,7 @@
 //! Picks a method for the stationary distribution of an irreducible chain, and falls back from one to the next.
 
 use super::direct;
-use super::iterate::{Goal, iterate};
+use super::iterate::{Goal, Step, iterate};
 use super::multilevel::Multilevel;
 use super::ratio::{Per, most_probable};
 use super::sweep::Sweeper;
@@ -36,7 +36,7 @@ struct Sweeps {
 const MULTILEVEL: &str = "multilevel";
 const PLAIN: Sweeps = Sweeps { name: "gauss-seidel", relaxation: 1.0, window: 0 };
 const OVER_RELAXED: Sweeps = Sweeps { name: "sor", relaxation: 1.2, window: 0 };
-const EXTRAPOLATED: Sweeps = Sweeps { name: "krylov", relaxation: 1.2, window: 4 };
+const EXTRAPOLATED: Sweeps = Sweeps { name: "krylov", relaxation: 1.1, window: 4 };
 
 /// Iteration is given up once it is seen to need more than so many sweeps, or cycles, while another method is left.
 const PATIENT_SWEEPS: f64 = 900.0;
@@ -179,7 +179,7 @@ impl Attempts<'_> {
 
     fn sweep(&mut self, Sweeps { name, relaxation, window }: Sweeps, most_sweeps: f64) -> bool {
         let mut sweeper = Sweeper::new(self.chain, relaxation);
-        self.iterate(name, window, most_sweeps / Sweeper::SWEEPS_PER_STEP as f64, &mut |vector| sweeper.step(vector))
+        self.iterate(name, window, most_sweeps / Sweeper::SWEEPS_PER_STEP as f64, &mut |vector, _| sweeper.step(vector))
     }
 
     fn multilevel(&mut self, most_cycles: f64) -> bool {
@@ -187,16 +187,10 @@ impl Attempts<'_> {
             return self.give_up(MULTILEVEL, "there is no memory for the coarser chains");
         }
         let mut multilevel = Multilevel::new(self.chain);
-        self.iterate(MULTILEVEL, 8, most_cycles, &mut |vector| multilevel.cycle(vector))
+        self.iterate(MULTILEVEL, 8, most_cycles, &mut |vector, is_settled| multilevel.cycle(vector, is_settled))
     }
 
-    fn iterate(
-        &mut self,
-        method: &'static str,
-        window: usize,
-        most_steps: f64,
-        step: &mut dyn FnMut(&mut [f64]),
-    ) -> bool {
+    fn iterate(&mut self, method: &'static str, window: usize, most_steps: f64, step: Step) -> bool {
         if self.best.probabilities.is_empty() {
             self.best.probabilities = super::start::starting_vector(self.chain);
         }
