@@ -75,8 +75,8 @@ pub fn iterate(goal: &Goal, vector: &mut [f64], step: Step) -> Outcome {
         // Extrapolation is uneven, and one short move may be luck.
         let usual = distances.iter().rev().nth(1).map_or(distance, |before| distance.max(before * rate));
         let error = rounding + if distance <= NOISE { NOISE } else { 2.0 * usual * (rate / (1.0 - rate)).max(0.25) };
-        // Once only rounding is left, the rate says nothing, and what was reached before still stands.
-        let error = if distance <= 30.0 * NOISE { error.min(last_error.max(rounding + 4.0 * distance)) } else { error };
+        // Once only rounding is left the rate says nothing, but the error cannot have grown by more than the move.
+        let error = error.min(last_error + distance);
         (is_settled, last_error) = (distance <= tolerance, error);
         // A basin that is still filling may hold next to nothing now, and most of the probability in the end.
         let filling = growth > 0.1 / distances.len() as f64;
