@@ -1,9 +1,10 @@
 //! The public interface. Whatever is here is promised for good, so there is little.
 
-use crate::analysis::{Options, Solver};
 use crate::compiled::{Choice, Compiled};
 use crate::diagnostic::{Diagnostic, Kind, Sources, gravest};
+use crate::engines::Options;
 use crate::explore::Limits;
+use crate::measures::Solver;
 use crate::report::render_diagnostic;
 use std::fmt;
 
@@ -77,10 +78,10 @@ impl Model {
         }
         let limits = Limits { max_states: None, memory: crate::machine::usable_memory() };
         let options = Options { precision: self.precision, limits, ..Options::default() };
-        let solution = Solver::new(options).solve(&|unknowns| self.compiled.build(&self.choice, unknowns));
+        let solution = Solver::default().solve(&|unknowns| self.compiled.build(&self.choice, unknowns), &options);
         refuse(&solution.diagnostics, &self.compiled.sources)?;
         let measure =
-            |answer: crate::analysis::Answer| Measure { name: answer.name, value: answer.value, error: answer.error };
+            |answer: crate::measures::Answer| Measure { name: answer.name, value: answer.value, error: answer.error };
         Ok(Results { measures: solution.answers.into_iter().map(measure).collect() })
     }
 }

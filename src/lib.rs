@@ -12,29 +12,32 @@
 //! # Ok::<(), srn::Error>(())
 //! ```
 //!
-//! Text is parsed (`syntax`), resolved and typed (`check`), and unfolded into a flat net (`lower`, `net`). `explore`
-//! turns the net into a Markov reward model, `markov` solves that, and `analysis` picks the methods and carries their
-//! errors into the measures. `docs/architecture.md` says what each of them must not know.
+//! Text is parsed (`syntax`), resolved and typed (`check`), and unfolded into a flat net (`lower`, `net`). `measures`
+//! turns its measures into queries, `engines` answers each by a method that applies, mostly with `explore` and `markov`,
+//! and the errors are carried back into the measures. `docs/architecture.md` says what each of them must not know.
 
-mod analysis;
 mod api;
 mod check;
 mod cli;
 mod compiled;
 mod diagnostic;
+mod engines;
 mod explore;
 mod formats;
 mod lower;
 mod lsp;
 mod machine;
 mod markov;
+mod measures;
 mod net;
+mod numeric;
 mod report;
 mod simulate;
 mod structure;
 mod study;
 mod suite;
 mod syntax;
+mod transform;
 
 pub use api::{Error, ErrorKind, Measure, Model, Results};
 

@@ -2,7 +2,7 @@
 
 use super::Checker;
 use super::expressions::unary;
-use super::tree::{Body, DefId, DefKind, Expr, ExprKind, Query, Stage, Ty};
+use super::tree::{DefId, DefKind, QueryName, Stage, Ty, TypedBody, TypedExpr, TypedKind};
 use crate::diagnostic::{Diagnostic, Span};
 use crate::net::{Binary, Fold, Unary};
 use crate::syntax::ast;
@@ -36,7 +36,7 @@ pub const BUILT_IN_FUNCTIONS: [(&str, &str); 24] = [
 ];
 
 impl Checker<'_> {
-    pub(super) fn call(&mut self, name: &ast::Name, arguments: &[ast::Argument], span: Span) -> Expr {
+    pub(super) fn call(&mut self, name: &ast::Name, arguments: &[ast::Argument], span: Span) -> TypedExpr {
         if let Some(named) = arguments.iter().find_map(|argument| argument.name.as_ref()) {
             let mistake = Diagnostic::error("`=` does not compare, and only a module takes inputs by name");
             return self.fail(span, mistake.label(named.span, "write `==` after this to test for equality"));
@@ -50,7 +50,7 @@ impl Checker<'_> {
             return self.unknown_function(name, span);
         };
         if !self.has_arguments(name, usage, arguments.len(), span) {
-            return Expr::broken(span);
+            return TypedExpr::broken(span);
         }
         self.built_in(&name.text, usage, &arguments, span)
     }
@@ -71,35 +71,40 @@ impl Checker<'_> {
         fits
     }
 
-    fn built_in(&mut self, name: &str, usage: &str, arguments: &[&ast::Expr], span: Span) -> Expr {
+    fn built_in(&mut self, name: &str, usage: &str, arguments: &[&ast::Expr], span: Span) -> TypedExpr {
         let what = format!("the argument of `{name}`");
         let query = match name {
-            "steady" => Query::Steady,
-            "transient" => Query::Transient,
-            "cumulative" => Query::Cumulative,
-            "average" => Query::Average,
-            "reach" => Query::Reach,
-            "reach_before" => Query::ReachBefore,
-            "cumulative_until" => Query::CumulativeUntil,
-            "time_to" => Query::TimeTo,
+            "steady" => QueryName::Steady,
+            "transient" => QueryName::Transient,
+            "cumulative" => QueryName::Cumulative,
+            "average" => QueryName::Average,
+            "reach" => QueryName::Reach,
+            "reach_before" => QueryName::ReachBefore,
+            "cumulative_until" => QueryName::CumulativeUntil,
+            "time_to" => QueryName::TimeTo,
             "derivative" => return self.derivative(arguments[0], arguments[1], span),
             "enabled" | "fires" | "throughput" => {
                 let transition = self.part(arguments[0], DefKind::Transition);
                 let transition = Box::new(self.convert(transition, &Ty::Transition, &what));
                 if name == "enabled" {
-                    return Expr { kind: ExprKind::Enabled(transition), ty: Ty::Bool, stage: Stage::Marking, span };
+                    return TypedExpr {
+                        kind: TypedKind::Enabled(transition),
+                        ty: Ty::Bool,
+                        stage: Stage::Marking,
+                        span,
+                    };
                 }
-                let fires = Expr { kind: ExprKind::Fires(transition), ty: Ty::Real, stage: Stage::Reward, span };
+                let fires = TypedExpr { kind: TypedKind::Fires(transition), ty: Ty::Real, stage: Stage::Reward, span };
                 return if name == "fires" {
                     fires
                 } else {
-                    measure(ExprKind::Query(Query::Steady, vec![fires]), span)
+                    measure(TypedKind::Query(QueryName::Steady, vec![fires]), span)
                 };
             }
             "len" => {
                 let list = self.value(arguments[0]);
                 self.element_type(&list, "`len` counts the elements of a list");
-                return Expr { kind: ExprKind::Length(list.into()), ty: Ty::Int, stage: Stage::Constant, span };
+                return TypedExpr { kind: TypedKind::Length(list.into()), ty: Ty::Int, stage: Stage::Constant, span };
             }
             _ => return self.mathematical(name, arguments, &what, span),
         };
@@ -115,10 +120,10 @@ impl Checker<'_> {
         };
         let arguments = arguments.iter().zip(usage.split(", ")).map(argument).collect();
         self.context.constant_depth -= 1;
-        measure(ExprKind::Query(query, arguments), span)
+        measure(TypedKind::Query(query, arguments), span)
     }
 
-    fn mathematical(&mut self, name: &str, arguments: &[&ast::Expr], what: &str, span: Span) -> Expr {
+    fn mathematical(&mut self, name: &str, arguments: &[&ast::Expr], what: &str, span: Span) -> TypedExpr {
         let on_ints = matches!(name, "div" | "binomial");
         let operand = |argument: &&ast::Expr| {
             let operand = self.value(argument);
@@ -130,8 +135,8 @@ impl Checker<'_> {
         let stage = self.joint_stage(&operands);
         let (op, ty) = match name {
             "min" | "max" => {
-                return Expr {
-                    kind: ExprKind::Fold(if name == "min" { Fold::Min } else { Fold::Max }, operands),
+                return TypedExpr {
+                    kind: TypedKind::Fold(if name == "min" { Fold::Min } else { Fold::Max }, operands),
                     ty,
                     stage,
                     span,
@@ -139,8 +144,8 @@ impl Checker<'_> {
             }
             "div" | "binomial" => {
                 let op = if name == "div" { Binary::Quotient } else { Binary::Binomial };
-                let pair = |pair| Expr { kind: ExprKind::Binary(op, pair), ty, stage, span };
-                return operands.try_into().map_or_else(|_| Expr::broken(span), pair);
+                let pair = |pair| TypedExpr { kind: TypedKind::Binary(op, pair), ty, stage, span };
+                return operands.try_into().map_or_else(|_| TypedExpr::broken(span), pair);
             }
             "abs" => (Unary::Abs, ty),
             "floor" => (Unary::Floor, Ty::Int),
@@ -153,7 +158,7 @@ impl Checker<'_> {
         unary(op, ty, operands.swap_remove(0), span)
     }
 
-    fn derivative(&mut self, of: &ast::Expr, by: &ast::Expr, span: Span) -> Expr {
+    fn derivative(&mut self, of: &ast::Expr, by: &ast::Expr, span: Span) -> TypedExpr {
         let of = self.typed(of, &Ty::Real, "what is differentiated");
         let of = self.as_measure(of);
         let Some(name) = by.as_name() else {
@@ -163,7 +168,7 @@ impl Checker<'_> {
             );
         };
         let Some(id) = self.resolve_kind(name, DefKind::Parameter).filter(|&id| self.interface(id)) else {
-            return Expr::broken(span);
+            return TypedExpr::broken(span);
         };
         let parameter = &self.program.definitions[id];
         if !matches!(parameter.ty, Ty::Real | Ty::Unknown) {
@@ -174,19 +179,21 @@ impl Checker<'_> {
                 mistake.help(format!("if it may be fractional, declare it `param {}: real = …;`", name.text)),
             );
         }
-        measure(ExprKind::Derivative(of.into(), id), span)
+        measure(TypedKind::Derivative(of.into(), id), span)
     }
 
-    fn own_function(&mut self, function: DefId, name: &ast::Name, arguments: &[&ast::Expr], span: Span) -> Expr {
+    fn own_function(&mut self, function: DefId, name: &ast::Name, arguments: &[&ast::Expr], span: Span) -> TypedExpr {
         self.refer(name.span, function);
         self.interface(function);
         let definition = &self.program.definitions[function];
-        let Body::Function { inputs, .. } = &definition.body else { return Expr::broken(span) };
-        let (inputs, result) =
-            (inputs.clone(), Expr { ty: definition.ty.clone(), stage: definition.stage, ..Expr::broken(span) });
+        let TypedBody::Function { inputs, .. } = &definition.body else { return TypedExpr::broken(span) };
+        let (inputs, result) = (
+            inputs.clone(),
+            TypedExpr { ty: definition.ty.clone(), stage: definition.stage, ..TypedExpr::broken(span) },
+        );
         let usage: Vec<&str> = inputs.iter().map(|&input| self.program.definitions[input].name.as_str()).collect();
         if !self.has_arguments(name, &usage.join(", "), arguments.len(), span) {
-            return Expr::broken(span);
+            return TypedExpr::broken(span);
         }
         let argument = |(argument, &input): (&&ast::Expr, &DefId)| {
             let definition = &self.program.definitions[input];
@@ -198,14 +205,14 @@ impl Checker<'_> {
             };
             self.without_fires(argument)
         };
-        let arguments: Vec<Expr> = arguments.iter().zip(&inputs).map(argument).collect();
+        let arguments: Vec<TypedExpr> = arguments.iter().zip(&inputs).map(argument).collect();
         let stage = self.joint_stage(arguments.iter().chain([&result]));
-        Expr { kind: ExprKind::Call(function, arguments), stage, ..result }
+        TypedExpr { kind: TypedKind::Call(function, arguments), stage, ..result }
     }
 
-    fn unknown_function(&mut self, name: &ast::Name, span: Span) -> Expr {
+    fn unknown_function(&mut self, name: &ast::Name, span: Span) -> TypedExpr {
         if self.is_lost(name) {
-            return Expr::broken(span);
+            return TypedExpr::broken(span);
         }
         let text = name.text.as_str();
         let mistake = Diagnostic::error(format!("unknown function `{text}`"));
@@ -232,6 +239,6 @@ impl Checker<'_> {
     }
 }
 
-fn measure(kind: ExprKind, span: Span) -> Expr {
-    Expr { kind, ty: Ty::Real, stage: Stage::Measure, span }
+fn measure(kind: TypedKind, span: Span) -> TypedExpr {
+    TypedExpr { kind, ty: Ty::Real, stage: Stage::Measure, span }
 }

@@ -1,8 +1,8 @@
 //! Gives every name its definition, before any is checked.
 
 use super::load::LoadedFile;
-use super::tree::{Body, DefId, DefKind, Definition, Family, Scope, ScopeId, Stage, Ty};
-use super::{Checker, Draft, Source};
+use super::tree::{DefId, DefKind, Definition, Family, Scope, ScopeId, Stage, Ty, TypedBody};
+use super::{Checker, Pending, Source};
 use crate::diagnostic::{Diagnostic, Span};
 use crate::syntax::ast::{self, Pace};
 
@@ -28,9 +28,9 @@ impl<'a> Checker<'a> {
             ty: Ty::Unknown,
             stage: Stage::Constant,
             family: Family::default(),
-            body: Body::None,
+            body: TypedBody::None,
         });
-        self.drafts.push(Draft { source, ..Draft::default() });
+        self.drafts.push(Pending { source, ..Pending::default() });
         self.drafts.len() - 1
     }
 
@@ -48,7 +48,7 @@ impl<'a> Checker<'a> {
                             .label(name.span, "move it to the top of the file"),
                     );
                 }
-                _ => {}
+                ast::Item::UseFile(_) | ast::Item::UseLibrary(..) => {}
             }
         }
     }
@@ -61,7 +61,7 @@ impl<'a> Checker<'a> {
                 let colours: Vec<DefId> =
                     names.iter().map(|name| self.add_member(name, DefKind::Colour, scope, Source::None)).collect();
                 colours.iter().for_each(|&colour| self.program.definitions[colour].ty = Ty::Colour(id));
-                self.program.definitions[id].body = Body::Enum(colours);
+                self.program.definitions[id].body = TypedBody::Enum(colours);
             }
             ast::Body::Module(inputs, items) => {
                 let inner = self.program.scopes.len();
@@ -74,14 +74,23 @@ impl<'a> Checker<'a> {
                     .iter()
                     .map(|input| self.add_member(&input.name, DefKind::Input, inner, Source::Input(input)))
                     .collect();
-                self.program.definitions[id].body = Body::Module { scope: inner, inputs };
+                self.program.definitions[id].body = TypedBody::Module { scope: inner, inputs };
                 self.declare_items(inner, items);
             }
             ast::Body::Parameter(..) if self.program.scopes[scope].parent.is_some() => {
                 let mistake = Diagnostic::error("a `param` cannot stand inside a module");
                 self.report(mistake.label(declaration.name.span, "make it an input of the module, or a `let`"));
             }
-            _ => {}
+            ast::Body::Parameter(..)
+            | ast::Body::Let(_)
+            | ast::Body::Reward(_)
+            | ast::Body::Measure(_)
+            | ast::Body::Instance(_)
+            | ast::Body::Function(..)
+            | ast::Body::Place(_)
+            | ast::Body::Fluid(..)
+            | ast::Body::Transition(_)
+            | ast::Body::Fixpoint(..) => {}
         }
     }
 

@@ -1,7 +1,7 @@
 //! Checks definitions, each in two steps: what others need to know of it, and later the rest.
 
 use super::declare::twice;
-use super::tree::{Body, DefId, DefKind, Domain, Expr, Family, Stage, Ty};
+use super::tree::{DefId, DefKind, Domain, Family, Stage, Ty, TypedBody, TypedExpr};
 use super::{Checker, Context, Source, State};
 use crate::diagnostic::{Diagnostic, FileId, listed};
 use crate::net::with_stack;
@@ -89,7 +89,7 @@ impl Checker<'_> {
             ast::Body::Function(inputs, value) => self.function(id, inputs, value),
             ast::Body::Instance(call) => self.instance_interface(id, call),
             ast::Body::Module(..) => {
-                let Body::Module { scope, .. } = self.program.definitions[id].body else { return };
+                let TypedBody::Module { scope, .. } = self.program.definitions[id].body else { return };
                 // A module that holds an instance of itself is found as a cycle.
                 for member in self.program.scopes[scope].members.clone() {
                     if self.program.definitions[member].kind == DefKind::Instance {
@@ -109,24 +109,31 @@ impl Checker<'_> {
         let Source::Declaration(declaration) = self.drafts[id].source else { return };
         self.program.definitions[id].body = match &declaration.body {
             ast::Body::Place(Some(initial)) => {
-                Body::Value(self.constant(initial, &Ty::Int, "an initial number of tokens"))
+                TypedBody::Value(self.constant(initial, &Ty::Int, "an initial number of tokens"))
             }
-            ast::Body::Fluid(initial, clauses) => Body::Fluid {
+            ast::Body::Fluid(initial, clauses) => TypedBody::Fluid {
                 initial: initial.as_ref().map(|initial| self.constant(initial, &Ty::Real, "an initial level")),
                 capacity: self.only_clause(clauses, "capacity", "a fluid place"),
             },
             ast::Body::Fixpoint(equals, clauses) => {
                 let equals = self.typed(equals, &Ty::Real, "the measure of a fixpoint");
-                Body::Unknown {
+                TypedBody::Unknown {
                     equals: self.as_measure(equals),
                     start: self.only_clause(clauses, "start", "a fixpoint"),
                 }
             }
             ast::Body::Transition(transition) => {
-                Body::Transition(self.transition(&declaration.name, transition).into())
+                TypedBody::Transition(self.transition(&declaration.name, transition).into())
             }
             ast::Body::Instance(call) => self.instance(id, call),
-            _ => return,
+            ast::Body::Parameter(..)
+            | ast::Body::Let(_)
+            | ast::Body::Reward(_)
+            | ast::Body::Measure(_)
+            | ast::Body::Function(..)
+            | ast::Body::Place(_)
+            | ast::Body::Enum(_)
+            | ast::Body::Module(..) => return,
         };
     }
 
@@ -135,28 +142,41 @@ impl Checker<'_> {
         match self.program.definitions[id].kind {
             DefKind::Measure => {
                 value = self.scalar(value, "a measure");
-                value = Expr { stage: Stage::Measure, ..self.as_measure(value) };
+                value = TypedExpr { stage: Stage::Measure, ..self.as_measure(value) };
             }
             DefKind::Reward => {
                 value = self.scalar(value, "a reward");
                 value = self.at_most(value, Stage::Reward, "a reward");
             }
             _ if value.stage == Stage::Reward => value = self.at_most(value, Stage::Marking, "a `let`"),
-            _ => {}
+            DefKind::Parameter
+            | DefKind::Let
+            | DefKind::Function
+            | DefKind::Place
+            | DefKind::Fluid
+            | DefKind::Transition
+            | DefKind::Flow
+            | DefKind::Enum
+            | DefKind::Colour
+            | DefKind::Module
+            | DefKind::Instance
+            | DefKind::Unknown
+            | DefKind::Input
+            | DefKind::Local => {}
         }
         self.set_value(id, value);
     }
 
-    fn set_value(&mut self, id: DefId, value: Expr) {
+    fn set_value(&mut self, id: DefId, value: TypedExpr) {
         let definition = &mut self.program.definitions[id];
         (definition.ty, definition.stage) = (value.ty.clone(), value.stage);
-        definition.body = Body::Value(value);
+        definition.body = TypedBody::Value(value);
     }
 
     fn input(&mut self, id: DefId, input: &ast::Input) {
         let ty = self.type_named(&input.ty);
         if let Some(default) = &input.default {
-            self.program.definitions[id].body = Body::Value(self.constant(default, &ty, "a default"));
+            self.program.definitions[id].body = TypedBody::Value(self.constant(default, &ty, "a default"));
         }
         self.program.definitions[id].ty = ty;
     }
@@ -176,7 +196,7 @@ impl Checker<'_> {
         let value = self.value(value);
         let definition = &mut self.program.definitions[id];
         (definition.ty, definition.stage) = (value.ty.clone(), value.stage);
-        definition.body = Body::Function { inputs, value };
+        definition.body = TypedBody::Function { inputs, value };
     }
 
     fn instance_interface(&mut self, id: DefId, call: &ast::Expr) {
@@ -192,15 +212,15 @@ impl Checker<'_> {
         }
     }
 
-    fn instance(&mut self, id: DefId, call: &ast::Expr) -> Body {
-        let Ty::Instance(module) = self.program.definitions[id].ty else { return Body::None };
-        let Body::Module { inputs, .. } = &self.program.definitions[module].body else { return Body::None };
+    fn instance(&mut self, id: DefId, call: &ast::Expr) -> TypedBody {
+        let Ty::Instance(module) = self.program.definitions[id].ty else { return TypedBody::None };
+        let TypedBody::Module { inputs, .. } = &self.program.definitions[module].body else { return TypedBody::None };
         let inputs = inputs.clone();
         let names: Vec<String> = inputs.iter().map(|&input| self.program.definitions[input].name.clone()).collect();
         let module_name = self.program.definitions[module].name.clone();
         let given = if let ast::ExprKind::Call(_, given) = &call.kind { &given[..] } else { &[] };
         let errors_before = self.diagnostics.len();
-        let mut arguments: Vec<(DefId, Expr)> = Vec::new();
+        let mut arguments: Vec<(DefId, TypedExpr)> = Vec::new();
         for (position, argument) in given.iter().enumerate() {
             let span = argument.name.as_ref().map_or(argument.value.span, |name| name.span);
             let index = argument
@@ -240,10 +260,10 @@ impl Checker<'_> {
             let mistake = Diagnostic::error(format!("this instance of `{module_name}` lacks {}", listed(&missing)));
             self.report(mistake.label(call.span, format!("add `{} = …`", missing[0])));
         }
-        Body::Instance { module, arguments }
+        TypedBody::Instance { module, arguments }
     }
 
-    fn only_clause(&mut self, clauses: &[ast::Clause], word: &str, owner: &str) -> Option<Expr> {
+    fn only_clause(&mut self, clauses: &[ast::Clause], word: &str, owner: &str) -> Option<TypedExpr> {
         let clause = self.allowed_clauses(clauses, &[word], owner).into_iter().next()?;
         Some(self.constant(&clause.value, &Ty::Real, &format!("the {word} of {owner}")))
     }

@@ -54,7 +54,7 @@ impl Loader<'_, '_> {
             let (used, span) = match item {
                 ast::Item::UseFile(name) => (self.file(&path.with_file_name(&name.text), name.span), name.span),
                 ast::Item::UseLibrary(library, name) => (self.library(library, name), name.span),
-                _ => continue,
+                ast::Item::Declaration(_) | ast::Item::Assert(_) => continue,
             };
             match used {
                 Ok(used) => self.loaded.files[index].uses.push((used, span)),

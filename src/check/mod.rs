@@ -58,7 +58,7 @@ struct Checker<'a> {
     program: Program,
     diagnostics: Vec<Diagnostic>,
     /// For each definition.
-    drafts: Vec<Draft<'a>>,
+    drafts: Vec<Pending<'a>>,
     assertions: Vec<(ScopeId, &'a ast::Expr)>,
     /// Names that broken items may have defined. That they are unknown is no news.
     lost_words: FxHashSet<&'a str>,
@@ -68,7 +68,7 @@ struct Checker<'a> {
 }
 
 #[derive(Clone, Default)]
-struct Draft<'a> {
+struct Pending<'a> {
     source: Source<'a>,
     state: State,
     used: bool,

@@ -1,7 +1,7 @@
 //! Resolves names and paths.
 
 use super::Checker;
-use super::tree::{Body, DefId, DefKind, Expr, ExprKind, Scope, Stage, Ty};
+use super::tree::{DefId, DefKind, Scope, Stage, Ty, TypedBody, TypedExpr, TypedKind};
 use crate::diagnostic::{Diagnostic, Span, counted};
 use crate::syntax::ast;
 
@@ -41,7 +41,7 @@ impl Checker<'_> {
     }
 
     /// `expected` only improves the message for an unknown name.
-    pub(super) fn path(&mut self, segments: &[ast::Segment], span: Span, expected: Option<DefKind>) -> Expr {
+    pub(super) fn path(&mut self, segments: &[ast::Segment], span: Span, expected: Option<DefKind>) -> TypedExpr {
         let mut steps = Vec::new();
         let (mut ty, mut stage) = (Ty::Unknown, Stage::Constant);
         let mut further: &[Vec<ast::Expr>] = &[];
@@ -55,25 +55,25 @@ impl Checker<'_> {
                 return if steps.is_empty() {
                     self.built_in_value(segments, span, expected)
                 } else {
-                    Expr::broken(span)
+                    TypedExpr::broken(span)
                 };
             };
             self.refer(segment.name.span, id);
             if !self.interface(id) || !self.is_usable(id, &segment.name) {
-                return Expr::broken(span);
+                return TypedExpr::broken(span);
             }
-            let Some((indices, rest)) = self.indices(id, segment) else { return Expr::broken(span) };
+            let Some((indices, rest)) = self.indices(id, segment) else { return TypedExpr::broken(span) };
             (ty, stage, further) = (self.program.definitions[id].ty.clone(), self.program.definitions[id].stage, rest);
             steps.push((id, indices));
         }
-        let whole = Expr { kind: ExprKind::Path(steps), ty, stage, span };
+        let whole = TypedExpr { kind: TypedKind::Path(steps), ty, stage, span };
         further.iter().flatten().fold(whole, |list, index| {
             let ty = self.element_type(&list, "only a family or a list takes an index");
             let index = self.constant(index, &Ty::Int, "an index");
             if ty == Ty::Unknown {
-                Expr::broken(span)
+                TypedExpr::broken(span)
             } else {
-                Expr { kind: ExprKind::Element(list.into(), index.into()), ty, stage, span }
+                TypedExpr { kind: TypedKind::Element(list.into(), index.into()), ty, stage, span }
             }
         })
     }
@@ -82,16 +82,16 @@ impl Checker<'_> {
         self.imports_failed || self.lost_words.contains(name.text.as_str()) || self.has_enough_errors()
     }
 
-    fn built_in_value(&mut self, segments: &[ast::Segment], span: Span, expected: Option<DefKind>) -> Expr {
+    fn built_in_value(&mut self, segments: &[ast::Segment], span: Span, expected: Option<DefKind>) -> TypedExpr {
         let bare = segments.len() == 1 && segments[0].indices.is_empty() && expected.is_none();
         match segments[0].name.text.as_str() {
-            "dead" if bare => Expr { kind: ExprKind::Dead, ty: Ty::Bool, stage: Stage::Marking, span },
+            "dead" if bare => TypedExpr { kind: TypedKind::Dead, ty: Ty::Bool, stage: Stage::Marking, span },
             "inf" if bare => {
-                Expr { kind: ExprKind::Literal(f64::INFINITY.into()), ty: Ty::Real, stage: Stage::Constant, span }
+                TypedExpr { kind: TypedKind::Literal(f64::INFINITY.into()), ty: Ty::Real, stage: Stage::Constant, span }
             }
             _ => {
                 self.unknown_name(&segments[0].name, expected);
-                Expr::broken(span)
+                TypedExpr::broken(span)
             }
         }
     }
@@ -134,7 +134,7 @@ impl Checker<'_> {
             return None;
         };
         let module = &self.program.definitions[*module];
-        let Body::Module { scope, .. } = module.body else { return None };
+        let TypedBody::Module { scope, .. } = module.body else { return None };
         let members = &self.program.scopes[scope].values;
         let found = members.get(&name.text).copied();
         if found.is_none() && !self.is_lost(name) {
@@ -156,7 +156,8 @@ impl Checker<'_> {
             {
                 "the net of a used file is not built; pass it in as an input"
             }
-            _ => return true,
+            Parameter | Let | Reward | Measure | Function | Place | Fluid | Transition | Colour | Instance
+            | Unknown | Input | Local => return true,
         };
         self.report(
             Diagnostic::error(format!("the {} `{}` cannot be used here", definition.kind.noun(), name.text))
@@ -166,7 +167,7 @@ impl Checker<'_> {
     }
 
     /// The indices that pick a member of a family, and the brackets that are left.
-    fn indices<'s>(&mut self, id: DefId, segment: &'s ast::Segment) -> Option<(Vec<Expr>, &'s [Vec<ast::Expr>])> {
+    fn indices<'s>(&mut self, id: DefId, segment: &'s ast::Segment) -> Option<(Vec<TypedExpr>, &'s [Vec<ast::Expr>])> {
         let binders: Vec<DefId> = self.program.definitions[id].family.binders.iter().map(|binder| binder.0).collect();
         if binders.is_empty() {
             return Some((Vec::new(), &segment.indices));

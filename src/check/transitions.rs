@@ -1,7 +1,7 @@
 //! Checks transitions and flows: their arcs, clauses and delays.
 
 use super::Checker;
-use super::tree::{DefKind, Expr, Operator, Pace, Stage, Term, Transition, Ty};
+use super::tree::{DefKind, DelayName, Operator, Pace, Stage, Term, Ty, TypedExpr, TypedTransition};
 use crate::diagnostic::{Diagnostic, Span, listed};
 use crate::net::Memory;
 use crate::syntax::ast;
@@ -9,22 +9,22 @@ use crate::syntax::ast;
 pub const CLAUSES: [&str; 9] = ["rate", "delay", "servers", "memory", "weight", "priority", "guard", "inhibit", "set"];
 
 /// Each with its arguments.
-const DELAYS: [(&str, &str); 11] = [
-    ("exponential", "rate"),
-    ("det", "time"),
-    ("uniform", "low, high"),
-    ("erlang", "phases, rate"),
-    ("hypoexp", "rates"),
-    ("hyperexp", "chances, rates"),
-    ("phase_type", "initial, generator"),
-    ("weibull", "shape, scale"),
-    ("lognormal", "mu, sigma"),
-    ("gamma", "shape, rate"),
-    ("pareto", "shape, minimum"),
+const DELAYS: [(&str, &str, DelayName); 11] = [
+    ("exponential", "rate", DelayName::Exponential),
+    ("det", "time", DelayName::Det),
+    ("uniform", "low, high", DelayName::Uniform),
+    ("erlang", "phases, rate", DelayName::Erlang),
+    ("hypoexp", "rates", DelayName::Hypoexp),
+    ("hyperexp", "chances, rates", DelayName::Hyperexp),
+    ("phase_type", "initial, generator", DelayName::PhaseType),
+    ("weibull", "shape, scale", DelayName::Weibull),
+    ("lognormal", "mu, sigma", DelayName::Lognormal),
+    ("gamma", "shape, rate", DelayName::Gamma),
+    ("pareto", "shape, minimum", DelayName::Pareto),
 ];
 
 impl Checker<'_> {
-    pub(super) fn transition(&mut self, name: &ast::Name, source: &ast::Transition) -> Transition {
+    pub(super) fn transition(&mut self, name: &ast::Name, source: &ast::TransitionItem) -> TypedTransition {
         let (allowed, owner, ends): (&[&str], _, _) = match source.pace {
             Pace::Timed => (&CLAUSES, "a timed transition", Ty::Place),
             Pace::Immediate => (&CLAUSES[4..], "an immediate transition", Ty::Place),
@@ -37,8 +37,12 @@ impl Checker<'_> {
             )
         };
         let cases = source.cases.iter().map(case).collect();
-        let mut transition =
-            Transition { pace: source.pace, inputs: self.arcs(&source.inputs, &ends), cases, ..Transition::default() };
+        let mut transition = TypedTransition {
+            pace: source.pace,
+            inputs: self.arcs(&source.inputs, &ends),
+            cases,
+            ..TypedTransition::default()
+        };
         let clauses = self.allowed_clauses(&source.clauses, allowed, owner);
         clauses.iter().for_each(|clause| self.clause(clause, &mut transition));
         if clauses.len() == source.clauses.len() {
@@ -75,7 +79,7 @@ impl Checker<'_> {
         kept
     }
 
-    fn clause(&mut self, clause: &ast::Clause, transition: &mut Transition) {
+    fn clause(&mut self, clause: &ast::Clause, transition: &mut TypedTransition) {
         let value = &clause.value;
         match (clause.word.text.as_str(), &clause.target) {
             ("rate", _) => transition.rate = Some(self.on_marking(value, &Ty::Real, "a rate")),
@@ -94,7 +98,7 @@ impl Checker<'_> {
         }
     }
 
-    fn check_combination(&mut self, name: &ast::Name, clauses: &[&ast::Clause], transition: &Transition) {
+    fn check_combination(&mut self, name: &ast::Name, clauses: &[&ast::Clause], transition: &TypedTransition) {
         let find = |word: &str| clauses.iter().find(|clause| clause.word.text == word).map(|clause| clause.word.span);
         let mistake = |message: &str, span: Span, label: &str| {
             Diagnostic::error(format!("`{}` {message}", name.text)).label(span, label)
@@ -119,7 +123,7 @@ impl Checker<'_> {
             (Pace::Timed, Some(rate), ..) if transition.memory == Memory::Identical => {
                 mistake("has no sample to repeat", rate, "with `memory identical`, write `delay exponential(R)`")
             }
-            _ => return,
+            (Pace::Timed | Pace::Immediate | Pace::Flow, ..) => return,
         });
     }
 
@@ -153,7 +157,17 @@ impl Checker<'_> {
                 self.context.locals.truncate(outer);
                 vec![sum]
             }
-            _ => {
+            ast::ExprKind::Int(_)
+            | ast::ExprKind::Real(_)
+            | ast::ExprKind::Bool(_)
+            | ast::ExprKind::Tokens(_)
+            | ast::ExprKind::Call(..)
+            | ast::ExprKind::Aggregate(..)
+            | ast::ExprKind::List(_)
+            | ast::ExprKind::Negate(_)
+            | ast::ExprKind::Not(_)
+            | ast::ExprKind::Chain(..)
+            | ast::ExprKind::If(..) => {
                 let mistake = Diagnostic::error("this is not a list of arcs")
                     .label(arcs.span, "write `place`, `2 * place`, terms joined by `+`, or `()`");
                 self.report(mistake.note(
@@ -164,19 +178,19 @@ impl Checker<'_> {
         }
     }
 
-    fn end(&mut self, place: &ast::Expr, ends: &Ty) -> Expr {
+    fn end(&mut self, place: &ast::Expr, ends: &Ty) -> TypedExpr {
         let place = self.part(place, if *ends == Ty::Fluid { DefKind::Fluid } else { DefKind::Place });
         self.convert(place, ends, if *ends == Ty::Fluid { "the end of a flow" } else { "the end of an arc" })
     }
 
-    fn delay(&mut self, delay: &ast::Expr) -> Option<(&'static str, Vec<Expr>, Span)> {
+    fn delay(&mut self, delay: &ast::Expr) -> Option<(DelayName, Vec<TypedExpr>, Span)> {
         let names = DELAYS.map(|known| known.0);
         let ast::ExprKind::Call(name, arguments) = &delay.kind else {
             let fix = format!("for a fixed delay, write `det({})`", self.quote(delay.span));
             self.report(Diagnostic::error("a delay is a distribution").label(delay.span, fix));
             return None;
         };
-        let Some(&(known, usage)) = DELAYS.iter().find(|known| known.0 == name.text) else {
+        let Some(&(known, usage, which)) = DELAYS.iter().find(|known| known.0 == name.text) else {
             let mistake = Diagnostic::error(format!("unknown delay `{}`", name.text))
                 .label(name.span, format!("the delays are {}", names.join(", ")));
             self.report(mistake.suggest(&name.text, names));
@@ -198,7 +212,7 @@ impl Checker<'_> {
             };
             self.on_marking(&argument.value, &ty, &format!("the argument `{role}` of `{known}`"))
         };
-        Some((known, arguments.iter().zip(usage.split(", ")).map(argument).collect(), delay.span))
+        Some((which, arguments.iter().zip(usage.split(", ")).map(argument).collect(), delay.span))
     }
 
     fn memory(&mut self, policy: &ast::Expr) -> Memory {

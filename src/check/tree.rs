@@ -15,7 +15,7 @@ pub struct Program {
     pub scopes: Vec<Scope>,
     /// Each use of a name.
     pub references: Vec<(Span, DefId)>,
-    pub probes: Vec<Expr>,
+    pub probes: Vec<TypedExpr>,
 }
 
 /// A file or a module.
@@ -26,7 +26,7 @@ pub struct Scope {
     pub parent: Option<ScopeId>,
     /// What it defines itself, in order.
     pub members: Vec<DefId>,
-    pub assertions: Vec<Expr>,
+    pub assertions: Vec<TypedExpr>,
     /// Values and functions have names of their own. Both include what `use` brings in.
     pub values: indexmap::IndexMap<String, DefId>,
     pub functions: indexmap::IndexMap<String, DefId>,
@@ -42,7 +42,7 @@ pub struct Definition {
     pub ty: Ty,
     pub stage: Stage,
     pub family: Family,
-    pub body: Body,
+    pub body: TypedBody,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -68,20 +68,20 @@ pub enum DefKind {
 }
 
 #[derive(Debug, Default)]
-pub enum Body {
+pub enum TypedBody {
     #[default]
     None,
     /// Also a place's initial tokens and an input's default.
-    Value(Expr),
+    Value(TypedExpr),
     Function {
         inputs: Vec<DefId>,
-        value: Expr,
+        value: TypedExpr,
     },
     Fluid {
-        initial: Option<Expr>,
-        capacity: Option<Expr>,
+        initial: Option<TypedExpr>,
+        capacity: Option<TypedExpr>,
     },
-    Transition(Box<Transition>),
+    Transition(Box<TypedTransition>),
     Enum(Vec<DefId>),
     Module {
         scope: ScopeId,
@@ -89,11 +89,11 @@ pub enum Body {
     },
     Instance {
         module: DefId,
-        arguments: Vec<(DefId, Expr)>,
+        arguments: Vec<(DefId, TypedExpr)>,
     },
     Unknown {
-        equals: Expr,
-        start: Option<Expr>,
+        equals: TypedExpr,
+        start: Option<TypedExpr>,
     },
 }
 
@@ -124,74 +124,74 @@ pub enum Stage {
 #[derive(Debug, Default)]
 pub struct Family {
     pub binders: Vec<(DefId, Domain)>,
-    pub filter: Option<Expr>,
+    pub filter: Option<TypedExpr>,
 }
 
 #[derive(Debug)]
 pub enum Domain {
-    Range { from: Expr, to: Expr, step: Option<Expr> },
-    List(Expr),
+    Range { from: TypedExpr, to: TypedExpr, step: Option<TypedExpr> },
+    List(TypedExpr),
     Enum(DefId),
 }
 
 #[derive(Debug, Default)]
-pub struct Transition {
+pub struct TypedTransition {
     pub pace: Pace,
     pub inputs: Vec<Term>,
     pub inhibitors: Vec<Term>,
-    pub cases: Vec<(Option<Expr>, Vec<Term>)>,
-    pub sets: Vec<(Expr, Expr)>,
-    pub rate: Option<Expr>,
+    pub cases: Vec<(Option<TypedExpr>, Vec<Term>)>,
+    pub sets: Vec<(TypedExpr, TypedExpr)>,
+    pub rate: Option<TypedExpr>,
     /// The name of a distribution, and its arguments.
-    pub delay: Option<(&'static str, Vec<Expr>, Span)>,
-    pub servers: Option<Expr>,
-    pub weight: Option<Expr>,
-    pub priority: Option<Expr>,
-    pub guard: Option<Expr>,
+    pub delay: Option<(DelayName, Vec<TypedExpr>, Span)>,
+    pub servers: Option<TypedExpr>,
+    pub weight: Option<TypedExpr>,
+    pub priority: Option<TypedExpr>,
+    pub guard: Option<TypedExpr>,
     pub memory: Memory,
 }
 
 #[derive(Debug)]
 pub enum Term {
-    Arc { multiplicity: Option<Expr>, place: Expr },
+    Arc { multiplicity: Option<TypedExpr>, place: TypedExpr },
     Sum(Family, Vec<Term>),
 }
 
 #[derive(Debug)]
-pub struct Expr {
-    pub kind: ExprKind,
+pub struct TypedExpr {
+    pub kind: TypedKind,
     pub ty: Ty,
     pub stage: Stage,
     pub span: Span,
 }
 
 #[derive(Debug)]
-pub enum ExprKind {
+pub enum TypedKind {
     Literal(Value),
     /// From the outermost instance inwards, each definition with its indices.
-    Path(Vec<(DefId, Vec<Expr>)>),
-    Element(Box<Expr>, Box<Expr>),
-    List(Vec<Expr>),
-    Length(Box<Expr>),
-    Call(DefId, Vec<Expr>),
-    Tokens(Box<Expr>),
-    Enabled(Box<Expr>),
-    Fires(Box<Expr>),
+    Path(Vec<(DefId, Vec<TypedExpr>)>),
+    Element(Box<TypedExpr>, Box<TypedExpr>),
+    List(Vec<TypedExpr>),
+    Length(Box<TypedExpr>),
+    Call(DefId, Vec<TypedExpr>),
+    Tokens(Box<TypedExpr>),
+    Enabled(Box<TypedExpr>),
+    Fires(Box<TypedExpr>),
     Dead,
     /// Makes reals of the ints in a value or a list.
-    Widen(Box<Expr>),
-    Unary(Unary, Box<Expr>),
-    Binary(Binary, Box<[Expr; 2]>),
-    Fold(Fold, Vec<Expr>),
-    Chain(Box<Expr>, Vec<(Operator, Expr)>),
-    If(Vec<(Expr, Expr)>, Box<Expr>),
-    Aggregate(Fold, Box<Family>, Box<Expr>),
-    Query(Query, Vec<Expr>),
-    Derivative(Box<Expr>, DefId),
+    Widen(Box<TypedExpr>),
+    Unary(Unary, Box<TypedExpr>),
+    Binary(Binary, Box<[TypedExpr; 2]>),
+    Fold(Fold, Vec<TypedExpr>),
+    Chain(Box<TypedExpr>, Vec<(Operator, TypedExpr)>),
+    If(Vec<(TypedExpr, TypedExpr)>, Box<TypedExpr>),
+    Aggregate(Fold, Box<Family>, Box<TypedExpr>),
+    Query(QueryName, Vec<TypedExpr>),
+    Derivative(Box<TypedExpr>, DefId),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Query {
+pub enum QueryName {
     Steady,
     Transient,
     Cumulative,
@@ -214,7 +214,9 @@ impl Program {
             Ty::Colour(id) | Ty::Instance(id) => self.definitions[*id].name.clone(),
             Ty::List(element) => format!("[{}]", self.type_name(element)),
             Ty::Unknown => "?".into(),
-            simple => format!("{simple:?}").to_lowercase(),
+            simple @ (Ty::Int | Ty::Real | Ty::Bool | Ty::Place | Ty::Fluid | Ty::Transition) => {
+                format!("{simple:?}").to_lowercase()
+            }
         }
     }
 }
@@ -240,4 +242,19 @@ impl DefKind {
             Self::Local => "variable",
         }
     }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum DelayName {
+    Exponential,
+    Det,
+    Uniform,
+    Erlang,
+    Hypoexp,
+    Hyperexp,
+    PhaseType,
+    Weibull,
+    Lognormal,
+    Gamma,
+    Pareto,
 }

@@ -1,16 +1,16 @@
 //! Options that several commands share.
 
-use super::output::{self, Status};
+use super::output::{self, Format, Status};
 use super::progress::Progress;
 use super::{files, jobs};
-use crate::analysis::Options;
 use crate::compiled::{Choice, Compiled};
 use crate::diagnostic::{Diagnostic, Monitor};
+use crate::engines::Options;
 use crate::explore::Limits;
 use crate::markov::Method;
 use crate::net::Net;
+use clap::Args;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
-use clap::{Args, ValueEnum};
 use std::path::PathBuf;
 
 #[derive(Args)]
@@ -29,19 +29,6 @@ pub struct ModelArgs {
     /// How to write results on standard output
     #[arg(long, value_enum, default_value = "text")]
     pub format: Format,
-}
-
-#[derive(Clone, Copy, PartialEq, ValueEnum)]
-pub enum Format {
-    Text,
-    Json,
-    Csv,
-}
-
-impl Format {
-    pub fn name(self) -> String {
-        self.to_possible_value().map_or_else(String::new, |value| value.get_name().into())
-    }
 }
 
 #[derive(Args)]

@@ -3,11 +3,12 @@
 use super::arguments::{MeasureArgs, MethodArgs, ResourceArgs, SourceArgs};
 use super::files;
 use super::output::{self, Status};
-use crate::analysis::{self, Options, Solver};
 use crate::compiled::Compiled;
 use crate::diagnostic::{Diagnostic, FileId, Sources};
-use crate::explore::Limits;
+use crate::engines::Options;
+use crate::explore::{self, Exploration, Explorer, Graph};
 use crate::formats::{export, import};
+use crate::measures::Solver;
 use crate::net::Net;
 use crate::report::{self, Picture};
 use crate::structure::Incidence;
@@ -121,7 +122,7 @@ impl Import {
             let compiled = Compiled::alone("the imported model", &text);
             match compiled.lower(&[], &[]) {
                 Ok(_) => self.output.put_text(&self.file, &text),
-                Err(faults) => Ok(output::fail(&compiled, &faults, super::arguments::Format::Text)),
+                Err(faults) => Ok(output::fail(&compiled, &faults, output::Format::Text)),
             }
         });
         written.unwrap_or_else(|fault| {
@@ -150,7 +151,7 @@ impl Export {
 
     fn matrix(&self, net: &Net, options: &Options) -> Result<Status, Diagnostic> {
         export::refuse_extensions(net, false)?;
-        let graph = analysis::plain_graph(net, options)?;
+        let graph = explore::plain_graph(net, options.exploration())?;
         match self.output.output.as_ref().map(|path| {
             path.with_extension(if path.extension().is_some_and(|own| own == "csv") { "markings.csv" } else { "csv" })
         }) {
@@ -170,33 +171,35 @@ fn most_tokens(net: &Net, options: &Options) -> Result<Vec<i64>, Diagnostic> {
     let known: Option<Vec<i64>> =
         incidence.bounds(net, &incidence.place_invariants(10_000_000).unwrap_or_default()).into_iter().collect();
     known.map_or_else(
-        || Ok(analysis::plain_graph(net, options)?.markings.bounds().into_iter().map(|bounds| bounds.1).collect()),
+        || {
+            Ok(explore::plain_graph(net, options.exploration())?
+                .markings
+                .bounds()
+                .into_iter()
+                .map(|bounds| bounds.1)
+                .collect())
+        },
         Ok,
     )
 }
 
+fn drawable_graph(net: &Net) -> Result<Graph, Diagnostic> {
+    const MOST_MARKINGS: usize = 5000;
+    explore::refuse_fluid(net)?;
+    let mut explorer = Explorer::new(net, Exploration::default())?;
+    if explorer.run_until(MOST_MARKINGS + 1)? {
+        return explorer.into_graph();
+    }
+    let message = format!("the graph has more than {MOST_MARKINGS} markings, too many to draw");
+    Err(Diagnostic::no_answer(message).help("try smaller parameters"))
+}
+
 impl Draw {
     pub fn run(&self) -> Status {
-        const MOST_MARKINGS: usize = 5000;
         let ending = self.output.output.as_deref().and_then(Path::extension).and_then(|ending| ending.to_str());
         let as_dot = matches!(self.to.as_deref().or(ending), Some("dot" | "gv"));
         self.source.with_net(|_, net| {
-            let options = Options {
-                limits: Limits { max_states: Some(MOST_MARKINGS), ..Limits::default() },
-                ..Options::default()
-            };
-            let too_many = |fault: Diagnostic| match fault.message.contains("--max-states") {
-                true => {
-                    Diagnostic::no_answer(format!("the graph has more than {MOST_MARKINGS} markings, too many to draw"))
-                        .help("try smaller parameters")
-                }
-                false => fault,
-            };
-            let picture = if self.graph {
-                Picture::of_graph(net, &analysis::plain_graph(net, &options).map_err(too_many)?)
-            } else {
-                Picture::of_net(net)
-            };
+            let picture = if self.graph { Picture::of_graph(net, &drawable_graph(net)?) } else { Picture::of_net(net) };
             self.output.put_text(&self.source.file, &if as_dot { picture.dot() } else { picture.svg()? })
         })
     }
@@ -207,8 +210,8 @@ impl Report {
         self.resources.run(|base| {
             self.source.with_net(|compiled, net| {
                 let choice = self.source.choice(&self.measures);
-                let solution = Solver::new(self.method.options(&self.measures, base))
-                    .solve(&|unknowns| compiled.build(&choice, unknowns));
+                let solution = Solver::default()
+                    .solve(&|unknowns| compiled.build(&choice, unknowns), &self.method.options(&self.measures, base));
                 output::tell(compiled.diagnostics.iter().chain(&solution.diagnostics), &compiled.sources);
                 Ok(self
                     .output

@@ -1,7 +1,7 @@
 //! Runs independent jobs side by side, within the memory there is.
 
-use crate::analysis::Options;
 use crate::diagnostic::{Diagnostic, Monitor};
+use crate::engines::Options;
 use crate::explore::Limits;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 

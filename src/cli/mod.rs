@@ -9,6 +9,7 @@ mod jobs;
 mod library;
 mod output;
 mod progress;
+mod sharing;
 mod simulate;
 mod solve;
 mod store;
@@ -45,12 +46,12 @@ struct Cli {
 enum Command {
     Check(solve::Check),
     Solve(solve::Solve),
-    States(solve::States),
+    States(solve::StatesCommand),
     Simulate(simulate::Simulate),
     Sweep(sweep::Sweep),
     Merge(sweep::Merge),
-    Structure(structure::Structure),
-    Bounds(structure::Bounds),
+    Structure(structure::StructureCommand),
+    Bounds(structure::BoundsCommand),
     Import(exchange::Import),
     Export(exchange::Export),
     Draw(exchange::Draw),

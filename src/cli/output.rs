@@ -1,14 +1,27 @@
 //! Standard output, standard error and the exit status.
 
-use super::arguments::Format;
 use super::{files, progress};
-use crate::analysis::Solution;
 use crate::compiled::Compiled;
 use crate::diagnostic::{Diagnostic, Sources, gravest};
+use crate::measures::Solution;
 use crate::report::{self, Printable};
+use clap::ValueEnum;
 use std::io::{self, BufWriter, IsTerminal, Write};
 
 pub type Status = u8;
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+pub enum Format {
+    Text,
+    Json,
+    Csv,
+}
+
+impl Format {
+    pub fn name(self) -> String {
+        self.to_possible_value().map_or_else(String::new, |value| value.get_name().into())
+    }
+}
 
 /// Prints a result with the model's own diagnostics and `further` ones.
 pub fn finish(result: &impl Printable, compiled: &Compiled, further: &[Diagnostic], format: Format) -> Status {

@@ -3,11 +3,12 @@
 use super::arguments::{self, MeasureArgs, ModelArgs, ResourceArgs};
 use super::files;
 use super::output::{self, Status};
+use super::sharing::{self, SharingArgs};
 use super::store::Store;
-use super::sweep::{self, SharingArgs};
-use crate::analysis::{self, Options, Simulation};
 use crate::compiled::{Choice, Compiled};
 use crate::diagnostic::Diagnostic;
+use crate::engines::Options;
+use crate::measures::{self, Simulation};
 use crate::report::Record;
 use crate::study::{self, Manifest, Work};
 use clap::Args;
@@ -68,7 +69,7 @@ impl Simulate {
         self.resources.run(|base| {
             let options = options(&self.measures, base);
             if self.sharing.shard.is_none() && self.sharing.out.is_none() {
-                let solution = analysis::simulate(&build, &options, self.simulation.simulation());
+                let solution = measures::simulate(&build, &options, self.simulation.simulation());
                 return output::finish(&solution, &compiled, &solution.diagnostics, self.model.format);
             }
             let share =
@@ -93,12 +94,12 @@ impl Simulate {
             None => {
                 let simulation = Simulation { stream: shard.index as u64, ..self.simulation.simulation() };
                 let options = study::share_of(whole, shard.count);
-                let solution = analysis::simulate(&|unknowns| compiled.build(choice, unknowns), &options, simulation);
+                let solution = measures::simulate(&|unknowns| compiled.build(choice, unknowns), &options, simulation);
                 let record = Record::of(&solution, &compiled.sources);
                 store.write(shard.index, &record)?;
                 record
             }
         };
-        Ok(sweep::print_replications(&record, &manifest, self.model.format))
+        Ok(sharing::print_replications(&record, &manifest, self.model.format))
     }
 }

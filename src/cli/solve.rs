@@ -2,7 +2,9 @@
 
 use super::arguments::{MeasureArgs, MethodArgs, ModelArgs, ResourceArgs};
 use super::output::{self, Status};
-use crate::analysis::{self, Options, Solution, Solver};
+use crate::engines::Options;
+use crate::explore;
+use crate::measures::{Solution, Solver};
 use crate::report;
 use clap::Args;
 
@@ -44,7 +46,7 @@ pub struct Solve {
 /// Count the reachable markings, and find dead ones, bounds and transitions that never fire
 #[derive(Args)]
 #[command(after_help = "Examples:\n  srn states model.srn\n  srn states model.srn -p n=5 --max-states 1e6")]
-pub struct States {
+pub struct StatesCommand {
     #[command(flatten)]
     model: ModelArgs,
     #[command(flatten)]
@@ -70,18 +72,18 @@ impl Solve {
         self.resources.run(|base| {
             let Self { certify, sensitivity, distribution, .. } = *self;
             let options = Options { certify, sensitivity, distribution, ..self.method.options(&self.measures, base) };
-            let solution = Solver::new(options).solve(&|unknowns| compiled.build(&choice, unknowns));
+            let solution = Solver::default().solve(&|unknowns| compiled.build(&choice, unknowns), &options);
             output::finish(&solution, &compiled, &solution.diagnostics, self.model.format)
         })
     }
 }
 
-impl States {
+impl StatesCommand {
     pub fn run(&self) -> Status {
         self.resources.run(|options| {
             self.model.with_net(|compiled, net| {
                 Ok(output::finish(
-                    &report::States { net, summary: &analysis::summarise(net, &options)? },
+                    &report::States { net, summary: &explore::summarise(net, options.exploration())? },
                     compiled,
                     &[],
                     self.model.format,

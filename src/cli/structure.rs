@@ -9,7 +9,7 @@ use clap::Args;
 /// Find invariants, bounds on places and the coverability graph
 #[derive(Args)]
 #[command(after_help = "Examples:\n  srn structure model.srn\n  srn structure model.srn --format json")]
-pub struct Structure {
+pub struct StructureCommand {
     #[command(flatten)]
     model: ModelArgs,
 }
@@ -17,19 +17,19 @@ pub struct Structure {
 /// Bound mean tokens and throughputs by linear programming, without the graph
 #[derive(Args)]
 #[command(after_help = "Examples:\n  srn bounds model.srn -p n=1000")]
-pub struct Bounds {
+pub struct BoundsCommand {
     #[command(flatten)]
     model: ModelArgs,
 }
 
-impl Structure {
+impl StructureCommand {
     pub fn run(&self) -> Status {
         self.model
             .with_net(|compiled, net| Ok(output::finish(&report::Structure::of(net), compiled, &[], self.model.format)))
     }
 }
 
-impl Bounds {
+impl BoundsCommand {
     pub fn run(&self) -> Status {
         self.model.with_net(|compiled, net| {
             Ok(output::finish(

@@ -1,18 +1,19 @@
 //! `srn sweep` and `srn merge`.
 
-use super::arguments::{self, Format, MeasureArgs, MethodArgs, ResourceArgs};
+use super::arguments::{self, MeasureArgs, MethodArgs, ResourceArgs};
 use super::files;
 use super::jobs::Jobs;
-use super::output::{self, Status};
+use super::output::{self, Format, Status};
+use super::sharing::{SharingArgs, print, print_replications};
 use super::simulate::{self, SimulationArgs};
 use super::store::Store;
-use crate::analysis::{self, Options, Solver, Workspace};
 use crate::compiled::{Choice, Compiled};
-use crate::diagnostic::{Diagnostic, Kind, Sources, counted};
-use crate::report::{self, Printable, Record, SweepTable};
-use crate::study::{self, Grid, Manifest, Shard, Work};
+use crate::diagnostic::{Diagnostic, Kind, counted};
+use crate::engines::Options;
+use crate::measures::{self, Solver};
+use crate::report::{self, Record, SweepTable};
+use crate::study::{self, Grid, Manifest, Work};
 use clap::{Args, ValueEnum};
-use indexmap::IndexSet;
 use std::path::{Path, PathBuf};
 
 /// Solve or simulate a model at each point of a grid of parameter values
@@ -51,16 +52,6 @@ pub struct Sweep {
     simulation: SimulationArgs,
     #[command(flatten)]
     resources: ResourceArgs,
-}
-
-#[derive(Args)]
-pub struct SharingArgs {
-    /// Keep finished results in this folder, and resume from it
-    #[arg(long, value_name = "DIR")]
-    pub out: Option<PathBuf>,
-    /// Do only part K of N, or the part that Slurm's job array or srun assigns
-    #[arg(long, value_name = "K/N|slurm", value_parser = |text: &str| Shard::read(text, |name| std::env::var(name).ok()))]
-    pub shard: Option<Shard>,
 }
 
 /// Print the results that the shards of a sweep or a simulation have stored
@@ -129,14 +120,14 @@ impl Sweep {
         }
         options.monitor.explain(&format!("sweep: {} to do, and {} stored", counted(todo.len(), "point"), rows.len()));
         todo.sort_by_cached_key(|&point| grid.shape(point));
-        let job = |index: usize, options: &Options, workspace: &mut Workspace| {
+        let job = |index: usize, options: &Options, solver: &mut Solver| {
             let (point, choice) = (todo[index], choice(todo[index]));
             let build = |unknowns: &[f64]| compiled.build(&choice, unknowns);
             let shares_graph = todo.get(index + 1).is_some_and(|&next| grid.shape(next) == grid.shape(point));
             let solution = if self.simulate {
-                analysis::simulate(&build, options, self.simulation.simulation())
+                measures::simulate(&build, options, self.simulation.simulation())
             } else {
-                Solver::in_series(*options, workspace, shares_graph, &build)
+                solver.solve_in_series(&build, options, shares_graph)
             };
             let mut record = Record::of(&solution, &compiled.sources);
             grid.columns.iter().zip(values(point)).for_each(|(name, value)| record.params[name] = value);
@@ -256,37 +247,4 @@ fn print_sweep(
     }));
     let warnings = table.rows.iter().flat_map(|row| row.messages(false));
     print(table, manifest, warnings.map(Diagnostic::warning).collect(), &faults, format)
-}
-
-pub fn print_replications(record: &Record, manifest: &Manifest, format: Format) -> Status {
-    let told = record.messages(false).map(Diagnostic::warning).chain(record.messages(true).map(Diagnostic::error));
-    let written = match format {
-        Format::Json => output::write(|out| {
-            report::write_json(record, &[&manifest.diagnostics[..], &record.diagnostics].concat(), out)
-        }),
-        _ => print(record, manifest, told.collect(), &[], format),
-    };
-    if written == 0 { record.status } else { written }
-}
-
-/// `within` are the messages that the JSON of the result holds already.
-fn print(
-    result: &impl Printable,
-    manifest: &Manifest,
-    within: Vec<Diagnostic>,
-    faults: &[Diagnostic],
-    format: Format,
-) -> Status {
-    const MOST_TOLD: usize = 20;
-    let none = Sources::default();
-    if format != Format::Json {
-        let own: Vec<Diagnostic> =
-            manifest.diagnostics.iter().map(|warning| Diagnostic::warning(report::one_line(warning))).collect();
-        let mut seen = IndexSet::new();
-        let distinct = own.iter().chain(&within).filter(|message| seen.insert(&message.message));
-        output::tell(distinct.take(MOST_TOLD).chain(faults), &none);
-    }
-    let written =
-        output::print(result, &[manifest.diagnostics.clone(), output::as_json(faults, &none)].concat(), format);
-    if written == 0 { output::status(faults) } else { written }
 }

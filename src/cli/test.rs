@@ -5,12 +5,13 @@ use super::directives::{Action, Directive, directives};
 use super::jobs::Jobs;
 use super::output::{self, Status};
 use super::{files, simulate};
-use crate::analysis::{self, Options, Solution, Solver};
 use crate::compiled::{Choice, Compiled};
 use crate::diagnostic::{Diagnostic, Kind, Sources, counted};
+use crate::engines::Options;
 use crate::markov::Method;
+use crate::measures::{self, Solution, Solver};
 use crate::report::{Record, render_diagnostic};
-use crate::suite::{self, Comparison, Entry, Outcome, Snapshot, Unreadable, Verdict};
+use crate::suite::{self, Comparison, Entry, Snapshot, TestOutcome, Unreadable, Verdict};
 use clap::Args;
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
@@ -86,9 +87,9 @@ impl Test {
         })
     }
 
-    fn test(&self, model: &Path, options: &Options) -> Outcome {
+    fn test(&self, model: &Path, options: &Options) -> TestOutcome {
         let started = Instant::now();
-        let mut outcome = Outcome {
+        let mut outcome = TestOutcome {
             model: model.to_string_lossy().into(),
             verdict: Verdict::Failed,
             detail: String::new(),
@@ -102,7 +103,7 @@ impl Test {
             Ok(verdict) => outcome.verdict = verdict,
             Err(fault) => outcome.detail += &render_diagnostic(&fault, &sources, false),
         }
-        Outcome { seconds: started.elapsed().as_secs_f64(), ..outcome }
+        TestOutcome { seconds: started.elapsed().as_secs_f64(), ..outcome }
     }
 
     fn judge(
@@ -110,7 +111,7 @@ impl Test {
         model: &Path,
         runs: &[Directive],
         options: &Options,
-        outcome: &mut Outcome,
+        outcome: &mut TestOutcome,
     ) -> Result<Verdict, Diagnostic> {
         let path = model.with_added_extension("snap");
         let old = self.read_snapshot(&path)?;
@@ -177,10 +178,10 @@ impl Test {
         let choice = Choice { settings: run.settings.clone(), measures: run.measures.measures.clone() };
         let build = |unknowns: &[f64]| compiled.build(&choice, unknowns);
         if run.action == Action::Simulate {
-            return analysis::simulate(&build, &simulate::options(&run.measures, base), run.simulation.simulation());
+            return measures::simulate(&build, &simulate::options(&run.measures, base), run.simulation.simulation());
         }
-        Solver::new(Options { method: run.method.method.or(self.method), ..run.method.options(&run.measures, base) })
-            .solve(&build)
+        let options = Options { method: run.method.method.or(self.method), ..run.method.options(&run.measures, base) };
+        Solver::default().solve(&build, &options)
     }
 }
 
@@ -198,8 +199,8 @@ fn complaint(run: &Directive, record: &Record) -> Option<String> {
     }
 }
 
-fn summarise(outcomes: &[Outcome], filtered: usize, out: &mut dyn Write) -> io::Result<()> {
-    for Outcome { model, verdict, detail, .. } in outcomes {
+fn summarise(outcomes: &[TestOutcome], filtered: usize, out: &mut dyn Write) -> io::Result<()> {
+    for TestOutcome { model, verdict, detail, .. } in outcomes {
         let word = match verdict {
             Verdict::Passed => "ok",
             Verdict::Accepted => "accepted",

@@ -71,11 +71,11 @@ pub struct Reading {
 pub struct Footprint {
     /// `None` where they are many.
     pub places: Option<Vec<PlaceId>>,
-    pub key: Key,
+    pub key: MemoKey,
 }
 
 /// How to gather the bits of those places into two words.
-pub enum Key {
+pub enum MemoKey {
     Masks([(usize, u64); 2]),
     Fields,
     TooWide,
@@ -170,7 +170,7 @@ impl<'a> CompiledNet<'a> {
             let whole = [0, self.layout.words() - 1].map(|word| (word, u64::MAX));
             return Footprint {
                 places: None,
-                key: if self.layout.words() <= 2 { Key::Masks(whole) } else { Key::TooWide },
+                key: if self.layout.words() <= 2 { MemoKey::Masks(whole) } else { MemoKey::TooWide },
             };
         };
         read.extend(places);
@@ -185,9 +185,9 @@ impl<'a> CompiledNet<'a> {
             }
         }
         let key = match masks.len() {
-            0..=2 => Key::Masks([0, 1].map(|i| masks.get(i).copied().unwrap_or_default())),
-            _ if fields().map(|field| field.width).sum::<u32>() <= u128::BITS => Key::Fields,
-            _ => Key::TooWide,
+            0..=2 => MemoKey::Masks([0, 1].map(|i| masks.get(i).copied().unwrap_or_default())),
+            _ if fields().map(|field| field.width).sum::<u32>() <= u128::BITS => MemoKey::Fields,
+            _ => MemoKey::TooWide,
         };
         Footprint { places: Some(read), key }
     }

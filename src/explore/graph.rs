@@ -1,18 +1,18 @@
 //! An explored net: its tangible markings and the Markov chain on them.
 
-use super::layout::Layout;
+use super::markings::Markings;
 use super::symmetry::Symmetry;
 use super::tape::Tape;
 use super::trace::Routes;
 use crate::diagnostic::Diagnostic;
-use crate::markov::{Chain, ChainSlope, SparseMatrix, Values};
-use crate::net::{ExprId, Net, Slopes};
+use crate::markov::{Ctmc, CtmcDerivative, Generator, Values};
+use crate::net::{DifferentiatedNet, ExprId, Net};
 
 #[derive(Clone)]
 pub struct Graph {
     /// In breadth-first order, numbered as the states of the chain.
     pub markings: Markings,
-    pub chain: Chain,
+    pub chain: Ctmc,
     /// For each transition, whether it ever fires.
     pub fired: Vec<bool>,
     /// How many markings have had their successors found: all, unless exploration was cut short.
@@ -22,48 +22,12 @@ pub struct Graph {
     pub(super) recording: Option<Recording>,
 }
 
-#[derive(Clone)]
-pub struct Markings {
-    pub(super) layout: Layout,
-    pub(super) words: Vec<u64>,
-}
-
 /// The step of the tape that made each rate and each initial probability.
 #[derive(Clone)]
 pub(super) struct Recording {
     tape: Tape,
     rates: Values,
     initial: Vec<f64>,
-}
-
-impl Markings {
-    pub fn len(&self) -> usize {
-        self.words.len() / self.layout.words()
-    }
-
-    pub fn tokens(&self, marking: usize) -> Vec<i64> {
-        self.layout.tokens(self.packed(marking))
-    }
-
-    pub fn count(&self, marking: usize, place: usize) -> i64 {
-        self.layout.fields[place].get(self.packed(marking))
-    }
-
-    /// The least and the most tokens of each place.
-    pub fn bounds(&self) -> Vec<(i64, i64)> {
-        let mut bounds = vec![(i64::MAX, 0); self.layout.fields.len()];
-        for marking in self.words.chunks_exact(self.layout.words()) {
-            for ((least, most), field) in bounds.iter_mut().zip(&self.layout.fields) {
-                (*least, *most) = (field.get(marking).min(*least), field.get(marking).max(*most));
-            }
-        }
-        bounds
-    }
-
-    #[inline]
-    pub(super) fn packed(&self, marking: usize) -> &[u64] {
-        &self.words[marking * self.layout.words()..][..self.layout.words()]
-    }
 }
 
 impl Recording {
@@ -79,7 +43,7 @@ impl Recording {
 impl Graph {
     pub fn bytes(&self) -> usize {
         let recorded = self.recording.as_ref().map_or(0, |recording| recording.rates.bytes() + recording.tape.bytes());
-        8 * (self.markings.words.len() + self.chain.size()) + self.chain.incoming.bytes() + recorded
+        8 * self.markings.words.len() + self.chain.bytes() + recorded
     }
 
     /// The graph that exploring `net` would give, if this one was recorded and stays the same but for its rates.
@@ -90,18 +54,18 @@ impl Graph {
     }
 
     /// The derivative of a recorded chain.
-    pub fn slope(&self, model: &Slopes) -> Result<ChainSlope, Diagnostic> {
+    pub fn derivative(&self, model: &DifferentiatedNet) -> Result<CtmcDerivative, Diagnostic> {
         let recording = self.recording.as_ref().ok_or_else(unrecorded)?;
         let values = recording.tape.values(&model.net).ok_or_else(unrecorded)?;
-        let (incoming, initial) = recording.play(&recording.tape.slopes(model, &values)?);
-        Ok(ChainSlope { incoming, initial })
+        let (rates, initial) = recording.play(&recording.tape.derivatives(model, &values)?);
+        Ok(CtmcDerivative { rates, initial })
     }
 
     /// Adds to a fault the marking with these tokens, and a route there by way of the tangible marking `last`.
     pub fn explain(&self, net: &Net, fault: Diagnostic, last: Option<usize>, tokens: &[i64]) -> Diagnostic {
         // Rows are sorted, so the first source is the one that the search came from.
         let parent = |marking: usize| {
-            self.chain.incoming.row(marking).next().map(|entry| entry.0).filter(|_| marking >= self.chain.initial.len())
+            self.chain.inflows(marking).next().map(|entry| entry.0).filter(|_| marking >= self.chain.initial.len())
         };
         Routes { net, markings: &self.markings, symmetry: &self.symmetry }.explain(fault, last, parent, tokens)
     }
@@ -117,22 +81,14 @@ impl Graph {
     fn replay(&mut self, net: &Net) -> Option<()> {
         let recording = self.recording.as_ref()?;
         let (values, chances) = recording.play(&recording.tape.values(net)?);
-        let old = &mut self.chain.incoming;
-        let incoming = SparseMatrix {
-            offsets: std::mem::take(&mut old.offsets),
-            columns: std::mem::take(&mut old.columns),
-            values,
-        };
-        let initial = self.chain.initial.iter().zip(chances).map(|(start, chance)| (start.0, chance)).collect();
-        self.chain = Chain { rate_error: self.chain.rate_error, ..Chain::from_incoming(incoming, initial) };
+        self.chain.set_rates(values, &chances);
         Some(())
     }
 
     /// Products of rates and chances can underflow, and sums of rates overflow.
     fn check_range(&self) -> Result<(), Diagnostic> {
-        let mut numbers =
-            self.chain.incoming.values.distinct().iter().chain(self.chain.initial.iter().map(|start| &start.1));
-        if numbers.all(|number| number.is_normal()) && self.chain.exit_rates.iter().all(|rate| rate.is_finite()) {
+        let mut numbers = self.chain.rates().distinct().iter().chain(self.chain.initial.iter().map(|start| &start.1));
+        if numbers.all(|number| number.is_normal()) && self.chain.fastest_rate().is_finite() {
             return Ok(());
         }
         Err(Diagnostic::no_answer(

@@ -31,6 +31,20 @@ impl Default for Limits {
 }
 
 impl Limits {
+    /// For a graph that is known to have at least so many markings.
+    pub fn check_forecast(&self, markings: f64) -> Result<(), Diagnostic> {
+        let limit = match self.max_states {
+            Some(most) if markings > most as f64 => format!("--max-states is {}", grouped(most)),
+            _ if markings * SOLVER_BYTES_PER_MARKING as f64 > self.memory as f64 => {
+                format!("there are {} MiB of memory", self.memory >> 20)
+            }
+            _ => return Ok(()),
+        };
+        let message =
+            format!("the net is too large: it has {:.0e} markings or more, and {limit}", markings.min(f64::MAX));
+        Err(Diagnostic::no_answer(message).help("try smaller parameters, or `srn simulate`"))
+    }
+
     pub fn check(&self, size: Size) -> Result<(), Diagnostic> {
         let found = || grouped(size.markings);
         if let Some(most) = self.max_states.filter(|&most| size.markings > most) {

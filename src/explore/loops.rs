@@ -11,13 +11,13 @@ use std::collections::BinaryHeap;
 
 /// What an entry of a row is the weight of.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum Target {
+pub enum Outlet {
     Marking(u32),
     /// The expected impulse of the reward with this index.
     Impulse(u32),
 }
 
-pub type Row = Vec<(Target, Number)>;
+pub type Row = Vec<(Outlet, Number)>;
 
 #[derive(Clone, Copy, Debug)]
 pub enum LoopFault {
@@ -25,18 +25,18 @@ pub enum LoopFault {
     TooLarge,
 }
 
-type Weights = IndexMap<Target, Number, FxBuildHasher>;
+type OpenRow = IndexMap<Outlet, Number, FxBuildHasher>;
 
 /// About ten seconds.
 const MOST_UPDATES: usize = 500_000_000;
 
 /// Scales a row so that the weights of its markings sum to 1.
-pub fn normalise(row: &mut [(Target, Number)], calculator: &mut Calculator) -> Result<(), LoopFault> {
-    let mut ways_out = row.iter().filter(|entry| matches!(entry.0, Target::Marking(_))).map(|entry| entry.1);
+pub fn normalise(row: &mut [(Outlet, Number)], calculator: &mut Calculator) -> Result<(), LoopFault> {
+    let mut ways_out = row.iter().filter(|entry| matches!(entry.0, Outlet::Marking(_))).map(|entry| entry.1);
     let first = ways_out.next().ok_or(LoopFault::NoWayOut)?;
     let (total, count) = ways_out.fold((first, 1), |(total, count), weight| (calculator.add(total, weight), count + 1));
     for (target, weight) in row {
-        let certain = count == 1 && matches!(target, Target::Marking(_));
+        let certain = count == 1 && matches!(target, Outlet::Marking(_));
         *weight = if certain { Number::ONE } else { calculator.divide(*weight, total) };
     }
     Ok(())
@@ -50,14 +50,14 @@ pub fn eliminate(
     most_entries: usize,
     calculator: &mut Calculator,
 ) -> Result<Vec<Row>, LoopFault> {
-    let index_of: FxHashMap<Target, usize> =
-        members.iter().enumerate().map(|(index, &member)| (Target::Marking(member), index)).collect();
-    let mut remaining: Vec<Option<Weights>> = rows.into_iter().map(|row| Some(row.into_iter().collect())).collect();
+    let index_of: FxHashMap<Outlet, usize> =
+        members.iter().enumerate().map(|(index, &member)| (Outlet::Marking(member), index)).collect();
+    let mut remaining: Vec<Option<OpenRow>> = rows.into_iter().map(|row| Some(row.into_iter().collect())).collect();
     let mut sources = vec![IndexSet::<usize, FxBuildHasher>::default(); members.len()];
     for (source, row) in remaining.iter().flatten().enumerate() {
         row.keys().filter_map(|target| index_of.get(target)).for_each(|&target| _ = sources[target].insert(source));
     }
-    let fill = |row: &Weights, sources: &IndexSet<usize, FxBuildHasher>| row.len() * sources.len();
+    let fill = |row: &OpenRow, sources: &IndexSet<usize, FxBuildHasher>| row.len() * sources.len();
     let mut queue: BinaryHeap<_> =
         remaining.iter().flatten().zip(&sources).map(|(row, from)| fill(row, from)).zip(0..).map(Reverse).collect();
     let mut budget = Budget { updates: MOST_UPDATES, entries: most_entries };
@@ -74,9 +74,9 @@ pub fn eliminate(
         let successors: Vec<usize> = row.iter().filter_map(|entry| index_of.get(&entry.0).copied()).collect();
         for source in std::mem::take(&mut sources[pivot]) {
             let Some(weights) = &mut remaining[source] else { continue };
-            let Some(weight) = weights.swap_remove(&Target::Marking(members[pivot])) else { continue };
+            let Some(weight) = weights.swap_remove(&Outlet::Marking(members[pivot])) else { continue };
             budget.add_scaled(weights, weight, &row, calculator)?;
-            weights.swap_remove(&Target::Marking(members[source]));
+            weights.swap_remove(&Outlet::Marking(members[source]));
             successors.iter().filter(|&&next| next != source).for_each(|&next| _ = sources[next].insert(source));
         }
         successors.iter().for_each(|&next| _ = sources[next].swap_remove(&pivot));
@@ -85,7 +85,7 @@ pub fn eliminate(
 
     let mut resolved = vec![Row::new(); members.len()];
     for (member, row) in reduced.into_iter().rev() {
-        let mut chances = Weights::default();
+        let mut chances = OpenRow::default();
         for (target, chance) in row {
             let itself = [(target, Number::ONE)];
             let further = index_of.get(&target).map_or(&itself[..], |&later| &resolved[later]);
@@ -104,9 +104,9 @@ struct Budget {
 impl Budget {
     fn add_scaled(
         &mut self,
-        sum: &mut Weights,
+        sum: &mut OpenRow,
         factor: Number,
-        row: &[(Target, Number)],
+        row: &[(Outlet, Number)],
         calculator: &mut Calculator,
     ) -> Result<(), LoopFault> {
         let before = sum.len();

@@ -7,7 +7,7 @@ use super::successors::Successors;
 use super::tape::{Number, Tape};
 use crate::diagnostic::Diagnostic;
 use crate::markov::{Values, ValuesBuilder};
-use crate::net::{ExprId, Net, Reward, Slopes};
+use crate::net::{DifferentiatedNet, ExprId, Net, Reward};
 use rayon::prelude::*;
 use std::ops::Range;
 
@@ -34,19 +34,19 @@ impl Graph {
     }
 
     /// The derivatives of [`Graph::rewards`]. `model` must cover their expressions.
-    pub fn reward_slopes(
+    pub fn reward_derivatives(
         &self,
-        model: &Slopes,
+        model: &DifferentiatedNet,
         rewards: &[&Reward],
         counts: Option<&[bool]>,
     ) -> Result<Vec<RewardVector>, Diagnostic> {
         let tape = Tape::default();
         let steps = Pass::new(self, &model.net, rewards, counts, Some(tape.clone())).run()?;
-        let slopes = tape.slopes(model, &tape.values(&model.net).ok_or_else(unrecorded)?)?;
-        let slope = |step: f64| slopes[step as usize];
+        let derivatives = tape.derivatives(model, &tape.values(&model.net).ok_or_else(unrecorded)?)?;
+        let derivative = |step: f64| derivatives[step as usize];
         Ok(steps
             .iter()
-            .map(|steps| RewardVector { rates: steps.rates.map(slope), at_start: slope(steps.at_start) })
+            .map(|steps| RewardVector { rates: steps.rates.map(derivative), at_start: derivative(steps.at_start) })
             .collect())
     }
 
@@ -60,7 +60,7 @@ impl Graph {
         condition: ExprId,
         counts: Option<&[bool]>,
     ) -> Result<Vec<bool>, Diagnostic> {
-        let vectors = self.rewards(net, &[&Reward { rate: condition, impulses: Vec::new() }], counts)?;
+        let vectors = self.rewards(net, &[&Reward::of_rate(condition)], counts)?;
         Ok(vectors[0].rates.iter().map(|value| value != 0.0).collect())
     }
 }

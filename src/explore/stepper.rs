@@ -1,7 +1,7 @@
 //! Single firings on packed markings. Constant arcs are masks; all else is asked of the firing rule, and remembered
 //! under the bits of the places that it reads.
 
-use super::compiled::{CompiledNet, Footprint, Key, Reading, Rivals};
+use super::compiled::{CompiledNet, Footprint, MemoKey, Reading, Rivals};
 use super::layout::Outgrown;
 use super::marking_set::{hash, same};
 use super::symmetry::Sorter;
@@ -140,13 +140,13 @@ impl Stepper {
     #[inline(always)]
     pub fn read(&mut self, compiled: &CompiledNet, reading: &Reading, marking: &[u64]) -> Step<Number> {
         let [first, second] = match (&reading.footprint.key, &reading.footprint.places) {
-            (Key::Masks(masks), _) => [marking[masks[0].0] & masks[0].1, marking[masks[1].0] & masks[1].1],
-            (Key::Fields, Some(places)) => {
+            (MemoKey::Masks(masks), _) => [marking[masks[0].0] & masks[0].1, marking[masks[1].0] & masks[1].1],
+            (MemoKey::Fields, Some(places)) => {
                 let fields = places.iter().map(|&place| compiled.layout.fields[place]);
                 let bits = fields.fold(0, |bits: u128, field| bits << field.width | field.get(marking) as u128);
                 [bits as u64, (bits >> 64) as u64]
             }
-            _ => return self.evaluate(compiled, reading, marking),
+            (MemoKey::Fields, None) | (MemoKey::TooWide, _) => return self.evaluate(compiled, reading, marking),
         };
         let key = [reading.tag, first, second];
         let slot = hash(&[first ^ reading.tag.wrapping_mul(0x2545_f491_4f6c_dd1d), second]) as usize % REMEMBERED_SLOTS;

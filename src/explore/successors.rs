@@ -1,7 +1,7 @@
 //! The tangible successors of one marking, and the impulses earned on the way to them. Walks no graph.
 
 use super::compiled::CompiledNet;
-use super::loops::Target;
+use super::loops::Outlet;
 use super::marking_set::MarkingSet;
 use super::stepper::{Branch, Step, Stepper};
 use super::tape::{Number, Tape};
@@ -116,7 +116,7 @@ impl Successors {
         totals: &mut [Number],
     ) -> Step<()> {
         for index in self.resolver.resolve(compiled, &mut self.stepper, impulses, marking)? {
-            if let (Target::Impulse(reward), expected) = self.resolver.entry(index) {
+            if let (Outlet::Impulse(reward), expected) = self.resolver.entry(index) {
                 self.add_product(&mut totals[reward as usize], rate, expected);
             }
         }
@@ -151,7 +151,7 @@ impl Successors {
         let row = self.resolver.resolve(compiled, &mut self.stepper, &[], current)?;
         moves.markings.truncate(at);
         for index in row {
-            if let (Target::Marking(target), chance) = self.resolver.entry(index) {
+            if let (Outlet::Marking(target), chance) = self.resolver.entry(index) {
                 moves.markings.extend(self.resolver.marking(target).iter().copied());
                 moves.rates.push(self.stepper.calculator.multiply(rate, chance));
             }

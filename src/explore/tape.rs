@@ -1,11 +1,11 @@
 //! A record of the arithmetic that made each rate and reward.
 //!
 //! Played with other parameter values it gives the new rates of the same graph, bit for bit as exploring again
-//! would. Played with derivatives (forward-mode differentiation) it gives the slope of every rate.
+//! would. Played with derivatives (forward-mode differentiation) it gives the derivative of every rate.
 
 use super::compiled::Quantity;
 use crate::diagnostic::Diagnostic;
-use crate::net::{Evaluator, Net, PlaceId, Slopes, View};
+use crate::net::{DifferentiatedNet, Evaluator, Net, PlaceId, View};
 use indexmap::IndexSet;
 use rustc_hash::{FxBuildHasher, FxHashMap};
 use std::sync::{Arc, Mutex, PoisonError};
@@ -19,19 +19,19 @@ pub struct Number {
 
 /// Shared by all threads. The order of its steps varies from run to run; their values do not.
 #[derive(Clone, Default)]
-pub struct Tape(Arc<Mutex<IndexSet<Step, FxBuildHasher>>>);
+pub struct Tape(Arc<Mutex<IndexSet<TapeStep, FxBuildHasher>>>);
 
 /// One thread's arithmetic on [`Number`]s, which it records if it has a tape.
 pub struct Calculator {
     tape: Option<Tape>,
-    known: FxHashMap<Step, u32>,
+    known: FxHashMap<TapeStep, u32>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
-enum Step {
+enum TapeStep {
     Constant(u64),
     Read(Box<Leaf>),
-    Apply(Operator, u32, u32),
+    Apply(TapeOperator, u32, u32),
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -43,7 +43,7 @@ struct Leaf {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-enum Operator {
+enum TapeOperator {
     Add,
     Multiply,
     Divide,
@@ -72,7 +72,7 @@ impl Quantity {
     }
 }
 
-impl Operator {
+impl TapeOperator {
     #[inline(always)]
     fn apply(self, a: f64, b: f64) -> f64 {
         match self {
@@ -90,21 +90,21 @@ impl Calculator {
 
     #[inline(always)]
     pub fn add(&mut self, a: Number, b: Number) -> Number {
-        self.apply(Operator::Add, a, b)
+        self.apply(TapeOperator::Add, a, b)
     }
 
     #[inline(always)]
     pub fn multiply(&mut self, a: Number, b: Number) -> Number {
-        self.apply(Operator::Multiply, a, b)
+        self.apply(TapeOperator::Multiply, a, b)
     }
 
     #[inline(always)]
     pub fn divide(&mut self, a: Number, b: Number) -> Number {
-        self.apply(Operator::Divide, a, b)
+        self.apply(TapeOperator::Divide, a, b)
     }
 
     pub fn read(&mut self, quantity: Quantity, tokens: Vec<(PlaceId, i64)>, value: f64) -> Number {
-        Number { value, step: self.record(Step::Read(Box::new(Leaf { quantity, tokens, was_zero: value == 0.0 }))) }
+        Number { value, step: self.record(TapeStep::Read(Box::new(Leaf { quantity, tokens, was_zero: value == 0.0 }))) }
     }
 
     /// What to store for a number: its value or, when recording, the index of its step.
@@ -114,21 +114,21 @@ impl Calculator {
     }
 
     #[inline(always)]
-    fn apply(&mut self, operator: Operator, a: Number, b: Number) -> Number {
+    fn apply(&mut self, operator: TapeOperator, a: Number, b: Number) -> Number {
         let step = if a.step & b.step == UNRECORDED { UNRECORDED } else { self.record_applied(operator, a, b) };
         Number { value: operator.apply(a.value, b.value), step }
     }
 
-    fn record_applied(&mut self, operator: Operator, a: Number, b: Number) -> u32 {
-        let step = Step::Apply(operator, self.step_of(a), self.step_of(b));
+    fn record_applied(&mut self, operator: TapeOperator, a: Number, b: Number) -> u32 {
+        let step = TapeStep::Apply(operator, self.step_of(a), self.step_of(b));
         self.record(step)
     }
 
     fn step_of(&mut self, number: Number) -> u32 {
-        if number.step == UNRECORDED { self.record(Step::Constant(number.value.to_bits())) } else { number.step }
+        if number.step == UNRECORDED { self.record(TapeStep::Constant(number.value.to_bits())) } else { number.step }
     }
 
-    fn record(&mut self, step: Step) -> u32 {
+    fn record(&mut self, step: TapeStep) -> u32 {
         let Some(tape) = &self.tape else { return UNRECORDED };
         *self.known.entry(step).or_insert_with_key(|step| tape.steps().insert_full(step.clone()).0 as u32)
     }
@@ -148,9 +148,9 @@ impl Tape {
         let mut values: Vec<f64> = Vec::new();
         for step in self.steps().iter() {
             values.push(match step {
-                Step::Constant(bits) => f64::from_bits(*bits),
-                Step::Apply(operator, a, b) => operator.apply(values[*a as usize], values[*b as usize]),
-                Step::Read(leaf) => {
+                TapeStep::Constant(bits) => f64::from_bits(*bits),
+                TapeStep::Apply(operator, a, b) => operator.apply(values[*a as usize], values[*b as usize]),
+                TapeStep::Read(leaf) => {
                     let value = reader.with(net, leaf, |view| leaf.quantity.evaluate(view, &mut chances)).ok()?;
                     Some(value).filter(|&value| (value == 0.0) == leaf.was_zero)?
                 }
@@ -160,56 +160,58 @@ impl Tape {
     }
 
     /// The derivative of each step by a parameter, given the `values` of the steps in the same net.
-    pub fn slopes(&self, model: &Slopes, values: &[f64]) -> Result<Vec<f64>, Diagnostic> {
+    pub fn derivatives(&self, model: &DifferentiatedNet, values: &[f64]) -> Result<Vec<f64>, Diagnostic> {
         let mut reader = LeafReader::new(&model.net);
-        let mut slopes: Vec<f64> = Vec::new();
+        let mut derivatives: Vec<f64> = Vec::new();
         for (step, value) in self.steps().iter().zip(values) {
-            slopes.push(match *step {
-                Step::Constant(_) => 0.0,
-                Step::Read(ref leaf) => reader.with(&model.net, leaf, |view| leaf_slope(leaf, model, view))?,
-                Step::Apply(operator, a, b) => {
-                    let [(a, slope_a), (b, slope_b)] =
-                        [a, b].map(|step| (values[step as usize], slopes[step as usize]));
+            derivatives.push(match *step {
+                TapeStep::Constant(_) => 0.0,
+                TapeStep::Read(ref leaf) => reader.with(&model.net, leaf, |view| leaf_derivative(leaf, model, view))?,
+                TapeStep::Apply(operator, a, b) => {
+                    let [(a, derivative_a), (b, derivative_b)] =
+                        [a, b].map(|step| (values[step as usize], derivatives[step as usize]));
                     match operator {
-                        Operator::Add => slope_a + slope_b,
-                        Operator::Multiply => slope_a * b + a * slope_b,
-                        Operator::Divide => (slope_a - value * slope_b) / b,
+                        TapeOperator::Add => derivative_a + derivative_b,
+                        TapeOperator::Multiply => derivative_a * b + a * derivative_b,
+                        TapeOperator::Divide => (derivative_a - value * derivative_b) / b,
                     }
                 }
             });
         }
-        Ok(slopes)
+        Ok(derivatives)
     }
 
-    fn steps(&self) -> std::sync::MutexGuard<'_, IndexSet<Step, FxBuildHasher>> {
+    fn steps(&self) -> std::sync::MutexGuard<'_, IndexSet<TapeStep, FxBuildHasher>> {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
 
-fn leaf_slope(leaf: &Leaf, slopes: &Slopes, view: &mut View) -> Result<f64, Diagnostic> {
+fn leaf_derivative(leaf: &Leaf, derivatives: &DifferentiatedNet, view: &mut View) -> Result<f64, Diagnostic> {
     let net = view.net;
-    let (id, expr, slope) = match leaf.quantity {
+    let (id, expr, derivative) = match leaf.quantity {
         Quantity::Assertions => return Ok(0.0),
-        Quantity::Expr(expr) => return slopes.at(expr, view),
+        Quantity::Expr(expr) => return derivatives.at(expr, view),
         Quantity::Chance(id, case) => {
             let chance = net.transitions[id].cases[case].chance;
-            (id, chance, slopes.at(chance, view)?)
+            (id, chance, derivatives.at(chance, view)?)
         }
         Quantity::Intensity(id) => {
             let transition = &net.transitions[id];
-            slopes.at(transition.guard, view)?;
+            derivatives.at(transition.guard, view)?;
             if !view.is_enabled(id)? {
                 return Ok(0.0);
             }
             let strength = transition.intensity_exprs()[0];
-            (id, strength, slopes.at(strength, view)? * view.busy_servers(id)?)
+            (id, strength, derivatives.at(strength, view)? * view.busy_servers(id)?)
         }
     };
-    if leaf.was_zero && slope != 0.0 {
+    if leaf.was_zero && derivative != 0.0 {
         let name = &net.transitions[id].name;
-        return Err(slopes.missing(expr, format!("this is 0, so the least change switches `{name}` on or is an error")));
+        return Err(
+            derivatives.missing(expr, format!("this is 0, so the least change switches `{name}` on or is an error"))
+        );
     }
-    Ok(slope)
+    Ok(derivative)
 }
 
 struct LeafReader {

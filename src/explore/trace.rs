@@ -1,6 +1,6 @@
 //! Tells how the marking of a fault is reached.
 
-use super::graph::Markings;
+use super::markings::Markings;
 use super::symmetry::{Sorter, Symmetry};
 use crate::diagnostic::{Diagnostic, counted};
 use crate::net::{Evaluator, Net, TransitionId};

@@ -4,7 +4,7 @@
 //! resolved from those after it. Results are kept for a while, and are the same bits whether kept or found again.
 
 use super::compiled::{CompiledNet, Reading};
-use super::loops::{self, LoopFault, Target};
+use super::loops::{self, LoopFault, Outlet};
 use super::marking_set::MarkingSet;
 use super::stepper::{Branch, Halt, Step, Stepper};
 use super::tape::Number;
@@ -18,14 +18,14 @@ pub struct Resolver {
     /// The most roundings that any result so far has been through.
     pub roundings: u32,
     set: MarkingSet,
-    nodes: Vec<Node>,
+    nodes: Vec<Vertex>,
     /// The rows of all nodes, one after another.
-    entries: Vec<(Target, Number)>,
+    entries: Vec<(Outlet, Number)>,
     /// Nodes being searched, each with its next entry.
     path: Vec<(u32, usize)>,
     /// Nodes whose component is not complete.
     unresolved: Vec<u32>,
-    /// For each reward, where it stands in the row being summed. See [`Node::position`].
+    /// For each reward, where it stands in the row being summed. See [`Vertex::position`].
     impulse_positions: Vec<usize>,
     branches: Vec<Branch>,
     scratch: [Vec<u64>; 2],
@@ -35,8 +35,8 @@ pub struct Resolver {
 }
 
 #[derive(Clone, Default)]
-struct Node {
-    status: Status,
+struct Vertex {
+    status: Resolution,
     /// Weights of the next markings while open; chances of tangible ones once resolved.
     row: Range<usize>,
     roundings: u32,
@@ -45,7 +45,7 @@ struct Node {
 }
 
 #[derive(Clone, Copy, Default, PartialEq)]
-enum Status {
+enum Resolution {
     #[default]
     New,
     Tangible,
@@ -88,12 +88,12 @@ impl Resolver {
         let root = self.number(marking);
         let mut next = Some(root);
         loop {
-            if let Some(node) = next.take().filter(|&node| self.nodes[node as usize].status == Status::New) {
+            if let Some(node) = next.take().filter(|&node| self.nodes[node as usize].status == Resolution::New) {
                 self.open(compiled, stepper, impulses, node)?;
             }
             let Some((node, cursor)) = self.path.last_mut() else { break };
             if *cursor < self.nodes[*node as usize].row.end {
-                next = if let Target::Marking(target) = self.entries[*cursor].0 { Some(target) } else { None };
+                next = if let Outlet::Marking(target) = self.entries[*cursor].0 { Some(target) } else { None };
                 *cursor += 1;
             } else {
                 let node = *node;
@@ -108,7 +108,7 @@ impl Resolver {
     }
 
     #[inline]
-    pub fn entry(&self, index: usize) -> (Target, Number) {
+    pub fn entry(&self, index: usize) -> (Outlet, Number) {
         self.entries[index]
     }
 
@@ -127,12 +127,12 @@ impl Resolver {
     }
 
     fn bytes(&self) -> usize {
-        self.nodes.len() * (size_of::<Node>() + 8 * self.scratch[0].len() + 8) + size_of_val(&self.entries[..])
+        self.nodes.len() * (size_of::<Vertex>() + 8 * self.scratch[0].len() + 8) + size_of_val(&self.entries[..])
     }
 
     fn number(&mut self, marking: &[u64]) -> u32 {
         let number = self.set.insert(marking);
-        self.nodes.resize_with(self.set.len(), Node::default);
+        self.nodes.resize_with(self.set.len(), Vertex::default);
         number
     }
 
@@ -146,18 +146,18 @@ impl Resolver {
             next.copy_from_slice(&marking);
             stepper.fire(compiled, &marking, &branch, &mut next)?;
             let target = self.number(&next);
-            self.entries.push((Target::Marking(target), branch.intensity));
+            self.entries.push((Outlet::Marking(target), branch.intensity));
             for (reward, factor) in impulses.get(branch.transition).into_iter().flatten() {
                 let factor = stepper.read(compiled, factor, &marking)?;
-                self.entries.push((Target::Impulse(*reward), stepper.calculator.multiply(branch.intensity, factor)));
+                self.entries.push((Outlet::Impulse(*reward), stepper.calculator.multiply(branch.intensity, factor)));
             }
         }
         self.scratch = [marking, next];
         if self.branches.is_empty() {
-            self.nodes[node as usize].status = Status::Tangible;
+            self.nodes[node as usize].status = Resolution::Tangible;
             return Ok(());
         }
-        self.nodes[node as usize].status = Status::Open(self.unresolved.len());
+        self.nodes[node as usize].status = Resolution::Open(self.unresolved.len());
         self.nodes[node as usize].row = start..self.entries.len();
         self.unresolved.push(node);
         self.path.push((node, start));
@@ -167,13 +167,15 @@ impl Resolver {
     /// Called once all that follows the node has been searched.
     fn close(&mut self, compiled: &CompiledNet, stepper: &mut Stepper, node: u32) -> Step<()> {
         let reached = self.entries[self.nodes[node as usize].row.clone()].iter().map(|entry| entry.0);
-        let open = reached.chain([Target::Marking(node)]).filter_map(|target| match target {
-            Target::Marking(target) => Some(self.nodes[target as usize].status),
-            Target::Impulse(_) => None,
+        let open = reached.chain([Outlet::Marking(node)]).filter_map(|target| match target {
+            Outlet::Marking(target) => Some(self.nodes[target as usize].status),
+            Outlet::Impulse(_) => None,
         });
-        let earliest =
-            open.filter_map(|status| if let Status::Open(at) = status { Some(at) } else { None }).min().unwrap_or(0);
-        self.nodes[node as usize].status = Status::Open(earliest);
+        let earliest = open
+            .filter_map(|status| if let Resolution::Open(at) = status { Some(at) } else { None })
+            .min()
+            .unwrap_or(0);
+        self.nodes[node as usize].status = Resolution::Open(earliest);
         if self.unresolved[earliest] != node {
             return Ok(());
         }
@@ -194,15 +196,15 @@ impl Resolver {
 
     fn resolve_alone(&mut self, stepper: &mut Stepper, node: u32) -> Result<(), LoopFault> {
         let row = self.nodes[node as usize].row.clone();
-        if let [(Target::Marking(only), _)] = self.entries[row]
-            && self.nodes[only as usize].status == Status::Resolved
+        if let [(Outlet::Marking(only), _)] = self.entries[row]
+            && self.nodes[only as usize].status == Resolution::Resolved
         {
             self.nodes[node as usize] = self.nodes[only as usize].clone();
             return Ok(());
         }
         let (row, roundings) = self.substitute(stepper, node);
         loops::normalise(&mut self.entries[row.clone()], &mut stepper.calculator)?;
-        self.nodes[node as usize] = Node { status: Status::Resolved, row, roundings, position: 0 };
+        self.nodes[node as usize] = Vertex { status: Resolution::Resolved, row, roundings, position: 0 };
         Ok(())
     }
 
@@ -217,14 +219,14 @@ impl Resolver {
             roundings = roundings.max(before);
             rows.push(self.entries.drain(row).collect());
         }
-        let most_entries = self.memory / size_of::<(Target, Number)>() / 4;
+        let most_entries = self.memory / size_of::<(Outlet, Number)>() / 4;
         let rows = loops::eliminate(&members, rows, most_entries, &mut stepper.calculator)?;
         let roundings = roundings.saturating_add(4 * members.len() as u32);
         for (member, row) in members.into_iter().zip(rows) {
             let start = self.entries.len();
             self.entries.extend(row);
             self.nodes[member as usize] =
-                Node { status: Status::Resolved, row: start..self.entries.len(), roundings, position: 0 };
+                Vertex { status: Resolution::Resolved, row: start..self.entries.len(), roundings, position: 0 };
         }
         Ok(())
     }
@@ -236,8 +238,8 @@ impl Resolver {
         let mut roundings = 0;
         for index in row.clone() {
             match self.entries[index] {
-                (Target::Marking(target), _) if target == node => {}
-                (Target::Marking(target), weight) if self.nodes[target as usize].status == Status::Resolved => {
+                (Outlet::Marking(target), _) if target == node => {}
+                (Outlet::Marking(target), weight) if self.nodes[target as usize].status == Resolution::Resolved => {
                     roundings = roundings.max(self.nodes[target as usize].roundings);
                     for further in self.nodes[target as usize].row.clone() {
                         let (target, chance) = self.entries[further];
@@ -251,10 +253,10 @@ impl Resolver {
         (start..self.entries.len(), roundings.saturating_add(row.len() as u32 + 2))
     }
 
-    fn accumulate(&mut self, stepper: &mut Stepper, row_start: usize, target: Target, weight: Number) {
+    fn accumulate(&mut self, stepper: &mut Stepper, row_start: usize, target: Outlet, weight: Number) {
         let position = match target {
-            Target::Marking(node) => &mut self.nodes[node as usize].position,
-            Target::Impulse(reward) => {
+            Outlet::Marking(node) => &mut self.nodes[node as usize].position,
+            Outlet::Impulse(reward) => {
                 self.impulse_positions.resize(self.impulse_positions.len().max(reward as usize + 1), 0);
                 &mut self.impulse_positions[reward as usize]
             }

@@ -2,10 +2,11 @@
 //! the new markings, so the numbering is that of a plain search at any number of threads.
 
 use super::compiled::{CompiledNet, Reading};
-use super::graph::{Graph, Markings, Recording};
+use super::graph::{Graph, Recording};
 use super::layout::{Layout, Outgrown};
 use super::limits::{self, Limits};
 use super::marking_set::MarkingSet;
+use super::markings::Markings;
 use super::stepper::Halt;
 use super::successors::{Moves, Successors};
 use super::symmetry::Symmetry;
@@ -13,24 +14,24 @@ use super::tape::Tape;
 use super::trace::Routes;
 use super::worker::{Batch, Rows, Worker};
 use crate::diagnostic::{Diagnostic, Monitor, Silent};
-use crate::markov::{Chain, SparseMatrix, ValuesBuilder};
+use crate::markov::{CsrMatrix, Ctmc, ValuesBuilder};
 use crate::net::{ExprId, Net, PlaceId};
 use rayon::prelude::*;
 
 #[derive(Clone, Copy)]
-pub struct Options<'a> {
+pub struct Exploration<'a> {
     pub limits: Limits,
     pub symmetry: &'a Symmetry,
     /// Markings in which this holds get no successors.
     pub stop_at: Option<ExprId>,
-    /// Whether to record how rates depend on parameters, for [`Graph::with_rates_of`] and [`Graph::slope`].
+    /// Whether to record how rates depend on parameters, for [`Graph::with_rates_of`] and [`Graph::derivative`].
     pub record: bool,
     pub monitor: &'a dyn Monitor,
 }
 
 /// Delays other than exponential ones count as a rate of 1 for each clock, which gives the graph of the untimed net.
 pub struct Explorer<'a> {
-    options: Options<'a>,
+    options: Exploration<'a>,
     compiled: CompiledNet<'a>,
     stop_at: Option<Reading>,
     tape: Option<Tape>,
@@ -52,7 +53,7 @@ pub struct Explorer<'a> {
 /// A thread's share of a batch. Below the least, waking a thread costs more than it saves.
 const SHARE: std::ops::Range<usize> = 256..4096;
 
-impl Default for Options<'_> {
+impl Default for Exploration<'_> {
     fn default() -> Self {
         Self {
             limits: Limits::default(),
@@ -65,7 +66,7 @@ impl Default for Options<'_> {
 }
 
 impl<'a> Explorer<'a> {
-    pub fn new(net: &'a Net, options: Options<'a>) -> Result<Self, Diagnostic> {
+    pub fn new(net: &'a Net, options: Exploration<'a>) -> Result<Self, Diagnostic> {
         let layout = Layout::holding(&net.initial_tokens());
         let compiled = CompiledNet::new(net, layout, options.symmetry, options.record);
         let mut explorer = Self {
@@ -123,11 +124,10 @@ impl<'a> Explorer<'a> {
         let expanded = self.expanded();
         self.offsets.resize(self.set.len() + 1, self.columns.len() as u32);
         let markings = Markings { words: self.set.into_markings(), layout: self.compiled.layout };
-        let outgoing = SparseMatrix { offsets: self.offsets, columns: self.columns, values: self.rates.finish() };
-        let incoming = outgoing.into_transposed();
-        let recording = self.tape.map(|tape| Recording::new(tape, incoming.values.clone(), &self.initial));
-        let mut chain = Chain::from_incoming(incoming, self.initial);
-        chain.rate_error = f64::from(self.roundings) * f64::EPSILON;
+        let outgoing = CsrMatrix { offsets: self.offsets, columns: self.columns, values: self.rates.finish() };
+        let chain =
+            Ctmc::from_outgoing(outgoing, self.initial).with_rate_error(f64::from(self.roundings) * f64::EPSILON);
+        let recording = self.tape.map(|tape| Recording::new(tape, chain.rates().clone(), &chain.initial));
         self.options.symmetry.spread_over_orbits(&mut self.fired);
         let symmetry = self.options.symmetry.clone();
         let graph =

@@ -106,7 +106,9 @@ impl<'a> Speller<'a> {
             Node::Fold(_, ref operands) if operands.len() == 1 => return self.leveled(operands[0]),
             Node::Fold(op @ (Fold::Min | Fold::Max), ref operands) => self.call(id, &format!("{op:?}"), operands)?,
             Node::Fold(op, ref operands) => self.infix(id, op, operands)?,
-            _ => return Err(self.refuse(id, "it has no way to write this")),
+            Node::Literal(_) | Node::Level(_) | Node::Query(_) | Node::Derivative(..) | Node::Binary(..) => {
+                return Err(self.refuse(id, "it has no way to write this"));
+            }
         })
     }
 
@@ -122,7 +124,7 @@ impl<'a> Speller<'a> {
                     real.to_string()
                 }
             }
-            _ => value.to_string(),
+            (Value::Int(_) | Value::Bool(_), _) | (Value::Real(_), Dialect::Prism) => value.to_string(),
         };
         Ok((text, if value.real() < 0.0 { 4 } else { ATOM }))
     }
@@ -133,15 +135,14 @@ impl<'a> Speller<'a> {
             Fold::Any => (if prism { " | " } else { " || " }, 1),
             Fold::All => (if prism { " & " } else { " && " }, 2),
             Fold::Sum => (" + ", 4),
-            _ => (" * ", 5),
+            Fold::Product | Fold::Min | Fold::Max => (" * ", 5),
         };
         let mut text = self.operand(operands[0], level)?;
         for &operand in &operands[1..] {
-            match *self.net.exprs.node(operand) {
-                Node::Unary(Unary::Negate, negated) if op == Fold::Sum => {
-                    text.extend([" - ", &self.operand(negated, 5)?])
-                }
-                _ => text.extend([sign, &self.operand(operand, level + usize::from(level > 2))?]),
+            if let (Fold::Sum, Node::Unary(Unary::Negate, negated)) = (op, self.net.exprs.node(operand)) {
+                text.extend([" - ", &self.operand(*negated, 5)?]);
+            } else {
+                text.extend([sign, &self.operand(operand, level + usize::from(level > 2))?]);
             }
             if text.len() > LONGEST {
                 return Err(self.refuse(id, "with its `let`s written out, it is too long"));
@@ -204,7 +205,12 @@ impl<'a> Speller<'a> {
             Binary::Less => "<",
             Binary::LessOrEqual => "<=",
             Binary::Greater => ">",
-            _ => ">=",
+            Binary::Divide
+            | Binary::Quotient
+            | Binary::Remainder
+            | Binary::Power
+            | Binary::Binomial
+            | Binary::GreaterOrEqual => ">=",
         }
     }
 

@@ -8,9 +8,10 @@ pub fn circular_enabling(net: &Net) -> Option<Diagnostic> {
     let mut visits = vec![Visit::Never; net.exprs.len()];
     let mut questions = net.exprs.ids().filter(|&id| matches!(net.exprs.node(id), Node::Enabled(_) | Node::Dead));
     let culprit = questions.find_map(|id| find_cycle(net, id, id, &mut visits))?;
-    let what = match *net.exprs.node(culprit) {
-        Node::Enabled(transition) => format!("whether `{}` is enabled", net.transitions[transition].name),
-        _ => "whether the marking is dead".into(),
+    let what = if let Node::Enabled(transition) = *net.exprs.node(culprit) {
+        format!("whether `{}` is enabled", net.transitions[transition].name)
+    } else {
+        "whether the marking is dead".into()
     };
     let fault = Diagnostic::error(format!("{what} depends on itself"))
         .label(net.exprs.span(culprit), "a guard, arc or rate that this asks about needs this");
@@ -57,7 +58,16 @@ fn find_cycle(net: &Net, id: ExprId, question: ExprId, visits: &mut [Visit]) -> 
                 .collect(),
             id,
         ),
-        ref node => (node.operands().collect(), question),
+        ref node @ (Node::Literal(_)
+        | Node::Parameter(..)
+        | Node::Tokens(_)
+        | Node::Level(_)
+        | Node::Query(_)
+        | Node::Derivative(..)
+        | Node::Unary(..)
+        | Node::Binary(..)
+        | Node::Fold(..)
+        | Node::If(..)) => (node.operands().collect(), question),
     };
     let found = needs.into_iter().find_map(|next| with_stack(|| find_cycle(net, next, question, visits)));
     visits[id.index()] = Visit::Done;

@@ -1,84 +1,84 @@
 //! Lowers expressions. What a constant condition rules out is not lowered, so it may hold an index out of range.
 
 use super::{Env, Failed, Lowered, Lowerer, Val};
-use crate::check::tree::{Body, DefId, DefKind, Expr, ExprKind, Family, Operator, Stage, Ty};
+use crate::check::tree::{DefId, DefKind, Family, Operator, Stage, Ty, TypedBody, TypedExpr, TypedKind};
 use crate::diagnostic::{Diagnostic, Span};
 use crate::net::{Binary, ExprId, Fold, Node, Type, Unary, Value, with_stack};
 use std::rc::Rc;
 
 impl Lowerer<'_> {
-    pub(super) fn constant(&mut self, expr: &Expr, env: &mut Env) -> Lowered<Value> {
+    pub(super) fn constant(&mut self, expr: &TypedExpr, env: &mut Env) -> Lowered<Value> {
         let id = self.scalar(expr, env)?;
         self.settle(id, env)
     }
 
-    pub(super) fn scalar(&mut self, expr: &Expr, env: &mut Env) -> Lowered<ExprId> {
+    pub(super) fn scalar(&mut self, expr: &TypedExpr, env: &mut Env) -> Lowered<ExprId> {
         let value = self.value(expr, env)?;
         self.as_scalar(&value, expr.span, env)
     }
 
-    pub(super) fn list(&mut self, expr: &Expr, env: &mut Env) -> Lowered<Rc<[Val]>> {
-        match self.value(expr, env)? {
-            Val::List(elements) => Ok(elements),
-            _ => Err(self.misplaced(expr.span, env)),
-        }
+    pub(super) fn list(&mut self, expr: &TypedExpr, env: &mut Env) -> Lowered<Rc<[Val]>> {
+        let Val::List(elements) = self.value(expr, env)? else { return Err(self.misplaced(expr.span, env)) };
+        Ok(elements)
     }
 
     /// The id of a place, fluid place or transition.
-    pub(super) fn part(&mut self, expr: &Expr, env: &mut Env) -> Lowered<usize> {
-        match self.value(expr, env)? {
-            Val::Place(id) | Val::Fluid(id) | Val::Transition(id) => Ok(id),
-            _ => Err(self.misplaced(expr.span, env)),
-        }
+    pub(super) fn part(&mut self, expr: &TypedExpr, env: &mut Env) -> Lowered<usize> {
+        let (Val::Place(id) | Val::Fluid(id) | Val::Transition(id)) = self.value(expr, env)? else {
+            return Err(self.misplaced(expr.span, env));
+        };
+        Ok(id)
     }
 
     pub(super) fn as_scalar(&mut self, value: &Val, span: Span, env: &Env) -> Lowered<ExprId> {
         match *value {
             Val::Scalar(id) => Ok(id),
             Val::Colour(colour) => Ok(self.literal(colour as i64, span)),
-            _ => Err(self.misplaced(span, env)),
+            Val::List(_) | Val::Reward(_) | Val::Place(_) | Val::Fluid(_) | Val::Transition(_) | Val::Instance(_) => {
+                Err(self.misplaced(span, env))
+            }
         }
     }
 
-    pub(super) fn value(&mut self, expr: &Expr, env: &mut Env) -> Lowered<Val> {
+    pub(super) fn value(&mut self, expr: &TypedExpr, env: &mut Env) -> Lowered<Val> {
         self.spend(0, expr.span)?;
         with_stack(|| self.unguarded_value(expr, env))
     }
 
-    fn unguarded_value(&mut self, expr: &Expr, env: &mut Env) -> Lowered<Val> {
+    fn unguarded_value(&mut self, expr: &TypedExpr, env: &mut Env) -> Lowered<Val> {
         let span = expr.span;
         let node = match &expr.kind {
-            ExprKind::Path(steps) => return self.path(steps, span, env),
-            ExprKind::Element(list, index) => return self.element(list, index, env),
-            ExprKind::List(elements) => {
+            TypedKind::Path(steps) => return self.path(steps, span, env),
+            TypedKind::Element(list, index) => return self.element(list, index, env),
+            TypedKind::List(elements) => {
                 return elements.iter().map(|element| self.value(element, env)).collect::<Lowered<_>>().map(Val::List);
             }
-            ExprKind::Call(function, arguments) => return self.call(*function, arguments, env),
-            ExprKind::Widen(inner) => return self.value(inner, env).and_then(|value| self.widen(value, span)),
-            ExprKind::Chain(first, rest) => return self.chain(first, rest, span, env),
-            ExprKind::If(arms, otherwise) => return self.conditional(arms, otherwise, span, env),
-            ExprKind::Aggregate(fold, family, term) => return self.aggregate(*fold, family, term, span, env),
-            ExprKind::Query(query, arguments) => return self.query(*query, arguments, span, env).map(Val::Scalar),
-            ExprKind::Fires(transition) => {
+            TypedKind::Call(function, arguments) => return self.call(*function, arguments, env),
+            TypedKind::Widen(inner) => return self.value(inner, env).and_then(|value| self.widen(value, span)),
+            TypedKind::Chain(first, rest) => return self.chain(first, rest, span, env),
+            TypedKind::If(arms, otherwise) => return self.conditional(arms, otherwise, span, env),
+            TypedKind::Aggregate(fold, family, term) => return self.aggregate(*fold, family, term, span, env),
+            TypedKind::Query(query, arguments) => return self.query(*query, arguments, span, env).map(Val::Scalar),
+            TypedKind::Fires(transition) => {
                 return self.part(transition, env).map(|transition| self.fires(transition, span));
             }
-            ExprKind::Unary(Unary::Negate, operand) => {
+            TypedKind::Unary(Unary::Negate, operand) => {
                 return self.value(operand, env).and_then(|value| self.negate(&value, span, env));
             }
-            ExprKind::Literal(value) => Node::Literal(*value),
-            ExprKind::Length(list) => Node::Literal((self.list(list, env)?.len() as i64).into()),
-            ExprKind::Tokens(place) if place.ty == Ty::Fluid => Node::Level(self.part(place, env)?),
-            ExprKind::Tokens(place) => Node::Tokens(self.part(place, env)?),
-            ExprKind::Enabled(transition) => Node::Enabled(self.part(transition, env)?),
-            ExprKind::Dead => Node::Dead,
-            ExprKind::Unary(op, operand) => Node::Unary(*op, self.scalar(operand, env)?),
-            ExprKind::Binary(op, operands) => {
+            TypedKind::Literal(value) => Node::Literal(*value),
+            TypedKind::Length(list) => Node::Literal((self.list(list, env)?.len() as i64).into()),
+            TypedKind::Tokens(place) if place.ty == Ty::Fluid => Node::Level(self.part(place, env)?),
+            TypedKind::Tokens(place) => Node::Tokens(self.part(place, env)?),
+            TypedKind::Enabled(transition) => Node::Enabled(self.part(transition, env)?),
+            TypedKind::Dead => Node::Dead,
+            TypedKind::Unary(op, operand) => Node::Unary(*op, self.scalar(operand, env)?),
+            TypedKind::Binary(op, operands) => {
                 Node::Binary(*op, self.scalar(&operands[0], env)?, self.scalar(&operands[1], env)?)
             }
-            ExprKind::Fold(op, operands) => {
+            TypedKind::Fold(op, operands) => {
                 Node::Fold(*op, operands.iter().map(|operand| self.scalar(operand, env)).collect::<Lowered<_>>()?)
             }
-            ExprKind::Derivative(measure, by) => {
+            TypedKind::Derivative(measure, by) => {
                 let parameter = self.parameters.get(by).copied().ok_or_else(|| self.misplaced(span, env))?;
                 Node::Derivative(self.scalar(measure, env)?, parameter)
             }
@@ -86,16 +86,17 @@ impl Lowerer<'_> {
         Ok(Val::Scalar(self.add(node, span)))
     }
 
-    fn path(&mut self, steps: &[(DefId, Vec<Expr>)], span: Span, env: &mut Env) -> Lowered<Val> {
+    fn path(&mut self, steps: &[(DefId, Vec<TypedExpr>)], span: Span, env: &mut Env) -> Lowered<Val> {
         let mut value = Val::Instance(self.frame_of(steps[0].0, env));
         for (id, indices) in steps {
             let Val::Instance(frame) = value else { return Err(self.misplaced(span, env)) };
-            value = match self.program.definitions[*id].kind {
-                DefKind::Local => {
-                    env.locals.iter().rev().find(|local| local.0 == *id).map(|local| local.1.clone()).ok_or(Failed)?
-                }
-                DefKind::Colour => Val::Colour(*id),
-                _ => self.member_number(frame, *id, indices, env).and_then(|number| self.member(frame, *id, number))?,
+            let kind = self.program.definitions[*id].kind;
+            value = if kind == DefKind::Local {
+                env.locals.iter().rev().find(|local| local.0 == *id).map(|local| local.1.clone()).ok_or(Failed)?
+            } else if kind == DefKind::Colour {
+                Val::Colour(*id)
+            } else {
+                self.member_number(frame, *id, indices, env).and_then(|number| self.member(frame, *id, number))?
             };
         }
         Ok(value)
@@ -105,7 +106,7 @@ impl Lowerer<'_> {
         if self.program.scopes[self.program.definitions[id].scope].parent.is_some() { env.frame } else { 0 }
     }
 
-    fn element(&mut self, list: &Expr, index: &Expr, env: &mut Env) -> Lowered<Val> {
+    fn element(&mut self, list: &TypedExpr, index: &TypedExpr, env: &mut Env) -> Lowered<Val> {
         let (elements, position) = (self.list(list, env)?, self.constant(index, env)?.int());
         let element = usize::try_from(position).ok().and_then(|position| elements.get(position.checked_sub(1)?));
         element.cloned().ok_or_else(|| {
@@ -114,8 +115,10 @@ impl Lowerer<'_> {
         })
     }
 
-    fn call(&mut self, function: DefId, arguments: &[Expr], env: &mut Env) -> Lowered<Val> {
-        let Body::Function { inputs, value } = &self.program.definitions[function].body else { return Err(Failed) };
+    fn call(&mut self, function: DefId, arguments: &[TypedExpr], env: &mut Env) -> Lowered<Val> {
+        let TypedBody::Function { inputs, value } = &self.program.definitions[function].body else {
+            return Err(Failed);
+        };
         let arguments: Vec<Val> = arguments.iter().map(|argument| self.value(argument, env)).collect::<Lowered<_>>()?;
         let frame = self.frame_of(function, env);
         let key = (frame, function, arguments.iter().map(|argument| self.argument_key(argument)).collect());
@@ -129,19 +132,21 @@ impl Lowerer<'_> {
 
     fn widen(&mut self, value: Val, span: Span) -> Lowered<Val> {
         self.spend(1, span)?;
-        Ok(match value {
-            Val::Scalar(id) if self.net.exprs.ty(id) == Type::Int => Val::Scalar(match *self.net.exprs.node(id) {
-                Node::Literal(int) => self.literal(int.real(), span),
-                _ => self.add(Node::Unary(Unary::ToReal, id), span),
-            }),
-            Val::List(elements) => {
-                Val::List(elements.iter().map(|element| self.widen(element.clone(), span)).collect::<Lowered<_>>()?)
-            }
-            other => other,
-        })
+        if let Val::List(elements) = &value {
+            let widened = elements.iter().map(|element| self.widen(element.clone(), span));
+            return widened.collect::<Lowered<_>>().map(Val::List);
+        }
+        let Val::Scalar(id) = value else { return Ok(value) };
+        Ok(Val::Scalar(if self.net.exprs.ty(id) != Type::Int {
+            id
+        } else if let Node::Literal(int) = *self.net.exprs.node(id) {
+            self.literal(int.real(), span)
+        } else {
+            self.add(Node::Unary(Unary::ToReal, id), span)
+        }))
     }
 
-    fn chain(&mut self, first: &Expr, rest: &[(Operator, Expr)], span: Span, env: &mut Env) -> Lowered<Val> {
+    fn chain(&mut self, first: &TypedExpr, rest: &[(Operator, TypedExpr)], span: Span, env: &mut Env) -> Lowered<Val> {
         let mut operands = vec![self.value(first, env)?];
         let mut fold = None;
         for (operator, operand) in rest {
@@ -189,7 +194,13 @@ impl Lowerer<'_> {
         self.net.exprs.constant(id) == Some(Value::Bool(fold == Fold::Any))
     }
 
-    fn conditional(&mut self, arms: &[(Expr, Expr)], otherwise: &Expr, span: Span, env: &mut Env) -> Lowered<Val> {
+    fn conditional(
+        &mut self,
+        arms: &[(TypedExpr, TypedExpr)],
+        otherwise: &TypedExpr,
+        span: Span,
+        env: &mut Env,
+    ) -> Lowered<Val> {
         let mut open = Vec::new();
         let mut last = otherwise;
         for (condition, value) in arms {
@@ -210,7 +221,7 @@ impl Lowerer<'_> {
             .try_fold(last, |otherwise, (condition, then)| self.choose(condition, &then, &otherwise, span, env))
     }
 
-    fn aggregate(&mut self, fold: Fold, family: &Family, term: &Expr, span: Span, env: &mut Env) -> Lowered<Val> {
+    fn aggregate(&mut self, fold: Fold, family: &Family, term: &TypedExpr, span: Span, env: &mut Env) -> Lowered<Val> {
         let mut terms = Vec::new();
         self.for_each(family, env, &mut |lowerer, env| {
             if !lowerer.decides(fold, terms.last()) {
@@ -223,7 +234,7 @@ impl Lowerer<'_> {
             Fold::All | Fold::Any => Value::Bool(fold == Fold::All),
             Fold::Sum if term.ty == Ty::Int => Value::Int(0),
             Fold::Sum => Value::Real(0.0),
-            _ => {
+            Fold::Product | Fold::Min | Fold::Max => {
                 return Err(self.fail(
                     Diagnostic::error("there is no least or greatest of nothing").label(span, "this range is empty"),
                     env,

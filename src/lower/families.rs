@@ -1,24 +1,10 @@
 //! Unfolds families into their members, and finds a member by its indices.
 
-use super::{Env, Failed, FrameId, Lowered, Lowerer, MAX_MEMBERS, Val};
-use crate::check::tree::{Body, DefId, Domain, Expr, Family, Ty};
+use super::{Env, Failed, FrameId, Key, Lowered, Lowerer, MAX_MEMBERS, Members, Val};
+use crate::check::tree::{DefId, Domain, Family, Ty, TypedBody, TypedExpr};
 use crate::diagnostic::{Diagnostic, Span, grouped};
-use crate::net::{ExprId, Node, Value};
-use indexmap::IndexMap;
+use crate::net::{Node, Value};
 use std::rc::Rc;
-
-/// A value as an index, or as an argument that a function's result is remembered under.
-#[derive(Clone, PartialEq, Eq, Hash)]
-pub enum Key {
-    Value(Value),
-    Expr(ExprId),
-    Colour(DefId),
-    Part(usize),
-    List(Vec<Key>),
-}
-
-/// By their indices, the members of a definition and the values of its index variables. One that is no family has one.
-pub type Members = IndexMap<Vec<Key>, Vec<(DefId, Val)>>;
 
 impl Lowerer<'_> {
     pub(super) fn members(&mut self, frame: FrameId, id: DefId) -> Lowered<Rc<Members>> {
@@ -55,7 +41,7 @@ impl Lowerer<'_> {
         &mut self,
         frame: FrameId,
         id: DefId,
-        indices: &[Expr],
+        indices: &[TypedExpr],
         env: &mut Env,
     ) -> Lowered<usize> {
         let (Some(first), Some(last)) = (indices.first(), indices.last()) else { return Ok(0) };
@@ -97,12 +83,21 @@ impl Lowerer<'_> {
             Val::Scalar(id) => match *self.net.exprs.node(id) {
                 Node::Literal(value) => Key::Value(value),
                 Node::Tokens(place) => Key::Part(place),
-                _ => self
+                Node::Parameter(..)
+                | Node::Level(_)
+                | Node::Enabled(_)
+                | Node::Dead
+                | Node::Query(_)
+                | Node::Derivative(..)
+                | Node::Unary(..)
+                | Node::Binary(..)
+                | Node::Fold(..)
+                | Node::If(..) => self
                     .net
                     .exprs
                     .constant(id)
                     .filter(|value| matches!(value, Value::Int(_)))
-                    .map_or(Key::Expr(id), Key::Value),
+                    .map_or(Key::TypedExpr(id), Key::Value),
             },
             Val::Colour(colour) => Key::Colour(colour),
             Val::List(ref elements) => Key::List(elements.iter().map(|element| self.argument_key(element)).collect()),
@@ -138,7 +133,7 @@ impl Lowerer<'_> {
         let (from, to, step) = match domain {
             Domain::List(list) => return self.list(list, env),
             Domain::Enum(id) => {
-                let Body::Enum(colours) = &self.program.definitions[*id].body else { return Err(Failed) };
+                let TypedBody::Enum(colours) = &self.program.definitions[*id].body else { return Err(Failed) };
                 return Ok(colours.iter().map(|&colour| Val::Colour(colour)).collect());
             }
             Domain::Range { from, to, step } => (from, to, step),
@@ -165,12 +160,17 @@ impl Lowerer<'_> {
         Ok(match value {
             Val::Scalar(id) => Key::Value(match self.evaluate(*id, env)? {
                 Value::Real(real) => crate::net::tidy(real).into(),
-                exact => exact,
+                exact @ (Value::Int(_) | Value::Bool(_)) => exact,
             }),
             Val::List(elements) => {
                 Key::List(elements.iter().map(|element| self.index_key(element, env)).collect::<Lowered<_>>()?)
             }
-            other => self.argument_key(other),
+            other @ (Val::Colour(_)
+            | Val::Reward(_)
+            | Val::Place(_)
+            | Val::Fluid(_)
+            | Val::Transition(_)
+            | Val::Instance(_)) => self.argument_key(other),
         })
     }
 
@@ -180,7 +180,7 @@ impl Lowerer<'_> {
             Key::Colour(colour) => self.program.definitions[*colour].name.clone(),
             Key::List(keys) => self.spell(keys),
             Key::Part(id) => id.to_string(),
-            Key::Expr(id) => id.index().to_string(),
+            Key::TypedExpr(id) => id.index().to_string(),
         };
         format!("[{}]", keys.iter().map(part).collect::<Vec<_>>().join(","))
     }

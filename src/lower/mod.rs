@@ -10,18 +10,18 @@ mod parts;
 mod rewards;
 mod settings;
 mod transitions;
+mod val;
 
 pub use settings::{parameter, read_setting};
 
 use crate::check::Program;
 use crate::check::tree::{DefId, ScopeId};
 use crate::diagnostic::{Diagnostic, Span, grouped};
-use crate::net::{Evaluator, ExprId, Net, Node, ParameterId, PlaceId, Setting, TransitionId, Value};
+use crate::net::{Evaluator, ExprId, Net, Node, ParameterId, Setting, Value};
 use crate::syntax::MAX_ERRORS;
-use families::{Key, Members};
-use rewards::Linear;
 use rustc_hash::FxHashMap;
 use std::rc::Rc;
+use val::{FrameId, Key, Members, Val};
 
 #[derive(Clone, Copy, Default)]
 pub struct Arguments<'a> {
@@ -68,10 +68,9 @@ struct Lowerer<'a> {
     parameters: FxHashMap<DefId, ParameterId>,
     diagnostics: Vec<Diagnostic>,
     work: usize,
+    /// Whether the limit on the work has been reported.
+    is_exhausted: bool,
 }
-
-/// An index into [`Lowerer::frames`]. Frame 0 serves every file's top level.
-type FrameId = usize;
 
 #[derive(Default)]
 struct Frame {
@@ -87,18 +86,6 @@ struct Frame {
 struct Env {
     frame: FrameId,
     locals: Vec<(DefId, Val)>,
-}
-
-#[derive(Clone)]
-enum Val {
-    Scalar(ExprId),
-    Colour(DefId),
-    List(Rc<[Val]>),
-    Reward(Rc<Linear>),
-    Place(PlaceId),
-    Fluid(usize),
-    Transition(TransitionId),
-    Instance(FrameId),
 }
 
 /// The error is reported already.
@@ -121,6 +108,7 @@ impl<'a> Lowerer<'a> {
             parameters: FxHashMap::default(),
             diagnostics: Vec::new(),
             work: 0,
+            is_exhausted: false,
         }
     }
 
@@ -156,7 +144,7 @@ impl<'a> Lowerer<'a> {
         }
         let message =
             format!("the model unfolds past the limit of {} places, arcs and expressions", grouped(MAX_UNFOLDING));
-        if self.diagnostics.iter().all(|known| known.message != message) {
+        if !std::mem::replace(&mut self.is_exhausted, true) {
             self.diagnostics.push(Diagnostic::error(message).label(span, "the limit is reached here"));
         }
         Err(Failed)

@@ -2,9 +2,11 @@
 
 use super::settings::Override;
 use super::{Env, Failed, Frame, FrameId, Lowered, Lowerer, Val};
-use crate::check::tree::{Body, DefId, DefKind, Definition, Expr};
+use crate::check::tree::{DefId, DefKind, Definition, TypedBody, TypedExpr};
 use crate::diagnostic::{Diagnostic, Span};
-use crate::net::{Family, Fixpoint, Fluid, Measure, Node, Parameter, Place, PlaceId, Setting, Type, Value, with_stack};
+use crate::net::{
+    Fixpoint, Fluid, NetMeasure, Node, Parameter, Place, PlaceFamily, PlaceId, Setting, Type, Value, with_stack,
+};
 use indexmap::IndexMap;
 
 impl Lowerer<'_> {
@@ -64,16 +66,28 @@ impl Lowerer<'_> {
                 Ok(Val::Fluid(self.net.fluids.len() - 1))
             }
             (DefKind::Transition, _) => Ok(Val::Transition(self.number_transition(name, span))),
-            (DefKind::Parameter, Body::Value(default)) if definition.scope == 0 => self.parameter(id, default, env),
+            (DefKind::Parameter, TypedBody::Value(default)) if definition.scope == 0 => {
+                self.parameter(id, default, env)
+            }
             (DefKind::Input, _) => self.input(id, env),
-            (_, Body::Value(value)) => self.value(value, env),
-            (_, Body::Unknown { start, .. }) => self.unknown(name, span, start.as_ref(), env),
-            (_, Body::Instance { module, .. }) => {
-                let Body::Module { scope, .. } = self.program.definitions[*module].body else { return Err(Failed) };
+            (_, TypedBody::Value(value)) => self.value(value, env),
+            (_, TypedBody::Unknown { start, .. }) => self.unknown(name, span, start.as_ref(), env),
+            (_, TypedBody::Instance { module, .. }) => {
+                let TypedBody::Module { scope, .. } = self.program.definitions[*module].body else {
+                    return Err(Failed);
+                };
                 self.frames.push(Frame { prefix: name + ".", scope, origin: Some((id, env.clone())) });
                 Ok(Val::Instance(self.frames.len() - 1))
             }
-            _ => Err(Failed),
+            (
+                _,
+                TypedBody::None
+                | TypedBody::Function { .. }
+                | TypedBody::Transition(_)
+                | TypedBody::Fluid { .. }
+                | TypedBody::Enum(_)
+                | TypedBody::Module { .. },
+            ) => Err(Failed),
         }
     }
 
@@ -81,7 +95,7 @@ impl Lowerer<'_> {
     fn number_parts(&mut self, frame: FrameId) -> Vec<PlaceId> {
         use DefKind::*;
         let mut places = Vec::new();
-        let mut by_indices: IndexMap<Vec<_>, Family> = IndexMap::new();
+        let mut by_indices: IndexMap<Vec<_>, PlaceFamily> = IndexMap::new();
         for &id in &self.program.scopes[self.frames[frame].scope].members {
             let definition = &self.program.definitions[id];
             let wanted = matches!(definition.kind, Parameter | Unknown | Place | Fluid | Transition | Instance);
@@ -95,15 +109,15 @@ impl Lowerer<'_> {
             places.extend(owned.iter().flatten());
             // Families over the same indices go together: `node[i]` with its own `inbox[i]`.
             if members.len() > 1 && matches!(definition.kind, Place | Instance) {
-                let empty = || Family { members: vec![Vec::new(); members.len()] };
+                let empty = || PlaceFamily { members: vec![Vec::new(); members.len()] };
                 let joint = by_indices.entry(members.keys().cloned().collect()).or_insert_with(empty);
                 joint.members.iter_mut().zip(&owned).for_each(|(member, own)| member.extend(own));
-                self.net.families.push(Family { members: owned });
+                self.net.families.push(PlaceFamily { members: owned });
             }
         }
         let is_new =
-            |joint: &Family| self.net.families.iter().rev().take(64).all(|known| known.members != joint.members);
-        let joint: Vec<Family> = by_indices.into_values().filter(is_new).collect();
+            |joint: &PlaceFamily| self.net.families.iter().rev().take(64).all(|known| known.members != joint.members);
+        let joint: Vec<PlaceFamily> = by_indices.into_values().filter(is_new).collect();
         self.net.families.extend(joint);
         places
     }
@@ -132,17 +146,17 @@ impl Lowerer<'_> {
 
     fn complete(&mut self, id: DefId, number: usize, name: String, env: &mut Env) -> Lowered<()> {
         let Definition { kind, body, span, .. } = &self.program.definitions[id];
-        if let (DefKind::Flow, Body::Transition(flow)) = (kind, body) {
+        if let (DefKind::Flow, TypedBody::Transition(flow)) = (kind, body) {
             return self.flow(name, *span, flow, env);
         }
         match (self.member(env.frame, id, number)?, body) {
             (Val::Instance(inner), _) => with_stack(|| self.complete_parts(inner)),
-            (Val::Transition(transition), Body::Transition(source)) => self.transition(transition, source, env)?,
-            (Val::Place(place), Body::Value(initial)) => {
+            (Val::Transition(transition), TypedBody::Transition(source)) => self.transition(transition, source, env)?,
+            (Val::Place(place), TypedBody::Value(initial)) => {
                 self.net.places[place].initial = self.amount(initial, &name, env)?.int()
             }
-            (Val::Fluid(fluid), Body::Fluid { initial, capacity }) => {
-                let mut level = |level: &Option<Expr>| {
+            (Val::Fluid(fluid), TypedBody::Fluid { initial, capacity }) => {
+                let mut level = |level: &Option<TypedExpr>| {
                     level.as_ref().map(|level| self.amount(level, &name, env).map(Value::real)).transpose()
                 };
                 let (initial, capacity) = (level(initial)?.unwrap_or(0.0), level(capacity)?.unwrap_or(f64::INFINITY));
@@ -155,7 +169,7 @@ impl Lowerer<'_> {
                 }
                 self.net.fluids[fluid] = Fluid { name, span: *span, initial, capacity };
             }
-            (Val::Scalar(value), Body::Unknown { equals, .. }) => {
+            (Val::Scalar(value), TypedBody::Unknown { equals, .. }) => {
                 let (&Node::Parameter(unknown, _), equals) =
                     (&self.net.exprs.node(value).clone(), self.scalar(equals, env)?)
                 else {
@@ -163,13 +177,16 @@ impl Lowerer<'_> {
                 };
                 self.net.fixpoints[unknown - self.parameters.len()].equals = equals;
             }
-            (Val::Scalar(value), _) => self.net.measures.push(Measure { name, span: *span, value }),
-            _ => {}
+            (Val::Scalar(value), _) => self.net.measures.push(NetMeasure { name, span: *span, value }),
+            (
+                Val::Transition(_) | Val::Place(_) | Val::Fluid(_) | Val::Colour(_) | Val::List(_) | Val::Reward(_),
+                _,
+            ) => {}
         }
         Ok(())
     }
 
-    fn amount(&mut self, amount: &Expr, name: &str, env: &mut Env) -> Lowered<Value> {
+    fn amount(&mut self, amount: &TypedExpr, name: &str, env: &mut Env) -> Lowered<Value> {
         let value = self.constant(amount, env)?;
         if value.real() >= 0.0 {
             return Ok(value);
@@ -181,22 +198,22 @@ impl Lowerer<'_> {
         ))
     }
 
-    fn parameter(&mut self, id: DefId, default: &Expr, env: &mut Env) -> Lowered<Val> {
+    fn parameter(&mut self, id: DefId, default: &TypedExpr, env: &mut Env) -> Lowered<Val> {
         let value = match self.overrides.get(&id).cloned() {
             Some(given) => self.given(&given, default.span),
             None => self.value(default, env)?,
         };
         let Some(&index) = self.parameters.get(&id) else { return Ok(value) };
         self.net.parameters[index].value = self.setting(&value, default.span, env)?;
-        Ok(match value {
-            Val::Scalar(definition) if self.net.exprs.ty(definition) == Type::Real => {
-                Val::Scalar(self.add(Node::Parameter(index, definition), default.span))
-            }
-            other => other,
-        })
+        if let Val::Scalar(definition) = value
+            && self.net.exprs.ty(definition) == Type::Real
+        {
+            return Ok(Val::Scalar(self.add(Node::Parameter(index, definition), default.span)));
+        }
+        Ok(value)
     }
 
-    fn unknown(&mut self, name: String, span: Span, start: Option<&Expr>, env: &mut Env) -> Lowered<Val> {
+    fn unknown(&mut self, name: String, span: Span, start: Option<&TypedExpr>, env: &mut Env) -> Lowered<Val> {
         let start = match start {
             Some(start) => self.scalar(start, env).and_then(|start| self.evaluate(start, env))?.real(),
             None => 1.0,
@@ -210,12 +227,14 @@ impl Lowerer<'_> {
 
     fn input(&mut self, id: DefId, env: &mut Env) -> Lowered<Val> {
         let (instance, mut outer) = self.frames[env.frame].origin.clone().ok_or(Failed)?;
-        let Body::Instance { arguments, .. } = &self.program.definitions[instance].body else { return Err(Failed) };
-        match (arguments.iter().find(|argument| argument.0 == id), &self.program.definitions[id].body) {
-            (Some((_, argument)), _) => self.value(argument, &mut outer),
-            (None, Body::Value(default)) => self.value(default, env),
-            _ => Err(Failed),
+        let TypedBody::Instance { arguments, .. } = &self.program.definitions[instance].body else {
+            return Err(Failed);
+        };
+        if let Some((_, argument)) = arguments.iter().find(|argument| argument.0 == id) {
+            return self.value(argument, &mut outer);
         }
+        let TypedBody::Value(default) = &self.program.definitions[id].body else { return Err(Failed) };
+        self.value(default, env)
     }
 
     fn add_parameter(&mut self, name: String, span: Span) -> usize {
@@ -239,7 +258,7 @@ impl Lowerer<'_> {
             Val::List(elements) => {
                 Setting::List(elements.iter().map(|element| self.setting(element, span, env)).collect::<Lowered<_>>()?)
             }
-            _ => {
+            Val::Reward(_) | Val::Place(_) | Val::Fluid(_) | Val::Transition(_) | Val::Instance(_) => {
                 return Err(self.fail(
                     Diagnostic::error("a parameter cannot be a part of the net").label(span, "use a `let`"),
                     env,

@@ -1,13 +1,11 @@
 //! Arithmetic on values that may hold `fires`, and the queries that take them.
 
+use super::val::Linear;
 use super::{Env, Lowered, Lowerer, Val};
-use crate::check::tree::{Expr, Query};
+use crate::check::tree::{QueryName, TypedExpr};
 use crate::diagnostic::{Diagnostic, Span};
 use crate::net::{Binary, ExprId, Fold, Node, QueryKind, Reward, TransitionId, Unary};
 use std::collections::BTreeMap;
-
-/// The factor of each `fires`, and under `None` the reward per unit of time.
-pub type Linear = BTreeMap<Option<TransitionId>, ExprId>;
 
 impl Lowerer<'_> {
     pub(super) fn fires(&mut self, transition: TransitionId, span: Span) -> Val {
@@ -83,26 +81,32 @@ impl Lowerer<'_> {
         Ok(Val::Reward(then.keys().chain(otherwise.keys()).copied().map(part).collect::<Linear>().into()))
     }
 
-    pub(super) fn query(&mut self, query: Query, arguments: &[Expr], span: Span, env: &mut Env) -> Lowered<ExprId> {
+    pub(super) fn query(
+        &mut self,
+        query: QueryName,
+        arguments: &[TypedExpr],
+        span: Span,
+        env: &mut Env,
+    ) -> Lowered<ExprId> {
         let first = &arguments[0];
         let kind = match query {
-            Query::Steady => QueryKind::Steady { reward: self.reward(first, env)? },
-            Query::Transient => {
+            QueryName::Steady => QueryKind::Steady { reward: self.reward(first, env)? },
+            QueryName::Transient => {
                 QueryKind::Transient { reward: self.reward(first, env)?, time: self.time(&arguments[1], env)? }
             }
-            Query::Cumulative => {
+            QueryName::Cumulative => {
                 QueryKind::Cumulative { reward: self.reward(first, env)?, time: self.time(&arguments[1], env)? }
             }
-            Query::Average => return self.average(first, &arguments[1], span, env),
-            Query::CumulativeUntil => {
+            QueryName::Average => return self.average(first, &arguments[1], span, env),
+            QueryName::CumulativeUntil => {
                 QueryKind::Until { reward: self.reward(first, env)?, target: self.scalar(&arguments[1], env)? }
             }
-            Query::TimeTo => QueryKind::Until {
+            QueryName::TimeTo => QueryKind::Until {
                 reward: Reward { rate: self.literal(1.0, span), impulses: Vec::new() },
                 target: self.scalar(first, env)?,
             },
-            Query::Reach | Query::ReachBefore => {
-                let (conditions, time) = arguments.split_at(if query == Query::Reach { 1 } else { 2 });
+            QueryName::Reach | QueryName::ReachBefore => {
+                let (conditions, time) = arguments.split_at(if query == QueryName::Reach { 1 } else { 2 });
                 let avoid = conditions.get(1).map(|avoid| self.scalar(avoid, env)).transpose()?;
                 QueryKind::Reach {
                     target: self.scalar(first, env)?,
@@ -115,7 +119,7 @@ impl Lowerer<'_> {
     }
 
     /// Over no time, it is the reward rate at the start.
-    fn average(&mut self, reward: &Expr, time: &Expr, span: Span, env: &mut Env) -> Lowered<ExprId> {
+    fn average(&mut self, reward: &TypedExpr, time: &TypedExpr, span: Span, env: &mut Env) -> Lowered<ExprId> {
         let (reward, duration) = (self.reward(reward, env)?, self.time(time, env)?);
         if self.evaluate(duration, env)?.real() > 0.0 {
             let total = self.net.add_query(QueryKind::Cumulative { reward, time: duration }, span);
@@ -128,7 +132,7 @@ impl Lowerer<'_> {
         Ok(self.net.add_query(QueryKind::Transient { reward, time: duration }, span))
     }
 
-    fn reward(&mut self, reward: &Expr, env: &mut Env) -> Lowered<Reward> {
+    fn reward(&mut self, reward: &TypedExpr, env: &mut Env) -> Lowered<Reward> {
         let parts = self.value(reward, env).and_then(|value| self.linear(&value, reward.span, env))?;
         let rate = parts.get(&None).copied().unwrap_or_else(|| self.literal(0.0, reward.span));
         Ok(Reward {
@@ -137,7 +141,7 @@ impl Lowerer<'_> {
         })
     }
 
-    fn time(&mut self, time: &Expr, env: &mut Env) -> Lowered<ExprId> {
+    fn time(&mut self, time: &TypedExpr, env: &mut Env) -> Lowered<ExprId> {
         let id = self.scalar(time, env)?;
         let value = self.evaluate(id, env)?.real();
         if value.is_finite() && value >= 0.0 {
@@ -150,9 +154,7 @@ impl Lowerer<'_> {
     }
 
     fn linear(&mut self, value: &Val, span: Span, env: &Env) -> Lowered<Linear> {
-        match value {
-            Val::Reward(parts) => self.spend(parts.len(), span).map(|()| (**parts).clone()),
-            other => Ok(Linear::from([(None, self.as_scalar(other, span, env)?)])),
-        }
+        let Val::Reward(parts) = value else { return Ok(Linear::from([(None, self.as_scalar(value, span, env)?)])) };
+        self.spend(parts.len(), span).map(|()| (**parts).clone())
     }
 }

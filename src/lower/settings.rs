@@ -1,7 +1,7 @@
 //! Reads the values that `-p` gives.
 
 use crate::check::Program;
-use crate::check::tree::{Body, DefId, DefKind, Operator, Ty};
+use crate::check::tree::{DefId, DefKind, Operator, Ty, TypedBody};
 use crate::diagnostic::{Diagnostic, FileId, listed};
 use crate::net::{Binary, Fold, Setting, Unary, Value, operation};
 use crate::syntax::{self, ast};
@@ -74,7 +74,15 @@ fn read(program: &Program, name: &str, text: &str) -> Result<(DefId, Override), 
                     mistake.help("write decimals with a point; for several values, use `srn sweep`")
                 }
                 Ty::List(_) => mistake.help("a list is written `[1, 2]`"),
-                _ => mistake,
+                Ty::Int
+                | Ty::Real
+                | Ty::Bool
+                | Ty::Colour(_)
+                | Ty::Place
+                | Ty::Fluid
+                | Ty::Transition
+                | Ty::Instance(_)
+                | Ty::Unknown => mistake,
             }
         },
     )
@@ -89,10 +97,14 @@ fn value(program: &Program, written: &ast::Expr, ty: &Ty) -> Option<Override> {
             Override::List(items.iter().map(|item| value(program, item, element)).collect::<Option<_>>()?)
         }
         (Ty::Colour(id), _) => {
-            let (Body::Enum(colours), name) = (&program.definitions[*id].body, written.as_name()?) else { return None };
+            let (TypedBody::Enum(colours), name) = (&program.definitions[*id].body, written.as_name()?) else {
+                return None;
+            };
             Override::Colour(*colours.iter().find(|&&colour| program.definitions[colour].name == name.text)?)
         }
-        _ => return None,
+        (Ty::Bool | Ty::List(_) | Ty::Place | Ty::Fluid | Ty::Transition | Ty::Instance(_) | Ty::Unknown, _) => {
+            return None;
+        }
     })
 }
 
@@ -112,9 +124,25 @@ fn number(written: &ast::Expr) -> Option<Value> {
                 Operator::Multiply => operation::fold(Fold::Product, left, right).ok(),
                 Operator::Divide => operation::binary(Binary::Divide, left, right).ok(),
                 Operator::Power => operation::binary(Binary::Power, left, right).ok(),
-                _ => None,
+                Operator::Or
+                | Operator::And
+                | Operator::Equal
+                | Operator::NotEqual
+                | Operator::Less
+                | Operator::LessOrEqual
+                | Operator::Greater
+                | Operator::GreaterOrEqual
+                | Operator::Remainder => None,
             }
         }),
-        _ => written.as_name().filter(|name| name.text == "inf").map(|_| f64::INFINITY.into()),
+        ast::ExprKind::Bool(_)
+        | ast::ExprKind::Nothing
+        | ast::ExprKind::Path(_)
+        | ast::ExprKind::Tokens(_)
+        | ast::ExprKind::Call(..)
+        | ast::ExprKind::Aggregate(..)
+        | ast::ExprKind::List(_)
+        | ast::ExprKind::Not(_)
+        | ast::ExprKind::If(..) => written.as_name().filter(|name| name.text == "inf").map(|_| f64::INFINITY.into()),
     }
 }

@@ -1,7 +1,7 @@
 //! Lowers transitions and flows.
 
 use super::{Env, Failed, Lowered, Lowerer, Val};
-use crate::check::tree::{self, Expr, Pace, Term};
+use crate::check::tree::{self, DelayName, Pace, Term, TypedExpr};
 use crate::diagnostic::{Diagnostic, Span};
 use crate::net::{Arc, Case, Delay, Evaluator, ExprId, Flow, Memory, PlaceId, Timing, Transition, TransitionId, Value};
 use std::collections::BTreeMap;
@@ -14,12 +14,17 @@ impl Lowerer<'_> {
         self.net.transitions.len() - 1
     }
 
-    pub(super) fn transition(&mut self, id: TransitionId, source: &tree::Transition, env: &mut Env) -> Lowered<()> {
+    pub(super) fn transition(
+        &mut self,
+        id: TransitionId,
+        source: &tree::TypedTransition,
+        env: &mut Env,
+    ) -> Lowered<()> {
         let mut transition = self.net.transitions[id].clone();
         let one = transition.weight;
         transition.inputs = self.arcs(&source.inputs, env)?;
         transition.inhibitors = self.arcs(&source.inhibitors, env)?;
-        let case = |(chance, outputs): &(Option<Expr>, Vec<Term>)| {
+        let case = |(chance, outputs): &(Option<TypedExpr>, Vec<Term>)| {
             Ok(Case { chance: self.or(chance, one, env)?, outputs: self.arcs(outputs, env)? })
         };
         transition.cases = source.cases.iter().map(case).collect::<Lowered<_>>()?;
@@ -32,15 +37,18 @@ impl Lowerer<'_> {
         transition.timing = match &source.delay {
             _ if source.pace == Pace::Immediate => Timing::Immediate,
             None => Timing::Exponential { rate: self.or(&source.rate, one, env)?, servers },
-            Some((name, arguments, span)) => match self.delay(id, name, arguments, *span, env)? {
+            Some((name, arguments, span)) => {
+                let delay = self.delay(id, *name, arguments, *span, env)?;
                 // An argument that reads the marking is read once, which `rate` is not.
-                Delay::Exponential { rate }
-                    if self.net.exprs.constant(rate).is_some() && source.memory != Memory::Identical =>
+                if let Delay::Exponential { rate } = delay
+                    && self.net.exprs.constant(rate).is_some()
+                    && source.memory != Memory::Identical
                 {
                     Timing::Exponential { rate, servers }
+                } else {
+                    Timing::General { delay, servers, memory: source.memory }
                 }
-                delay => Timing::General { delay, servers, memory: source.memory },
-            },
+            }
         };
         let has_constant_chances = transition.cases.iter().all(|case| self.net.exprs.constant(case.chance).is_some());
         self.net.transitions[id] = transition;
@@ -51,7 +59,13 @@ impl Lowerer<'_> {
         Ok(())
     }
 
-    pub(super) fn flow(&mut self, name: String, span: Span, source: &tree::Transition, env: &mut Env) -> Lowered<()> {
+    pub(super) fn flow(
+        &mut self,
+        name: String,
+        span: Span,
+        source: &tree::TypedTransition,
+        env: &mut Env,
+    ) -> Lowered<()> {
         let mut end = |terms: &[Term]| match terms {
             [Term::Arc { place, .. }] => self.part(place, env).map(Some),
             _ => Ok(None),
@@ -69,7 +83,7 @@ impl Lowerer<'_> {
         Ok(())
     }
 
-    fn or(&mut self, expr: &Option<Expr>, default: ExprId, env: &mut Env) -> Lowered<ExprId> {
+    fn or(&mut self, expr: &Option<TypedExpr>, default: ExprId, env: &mut Env) -> Lowered<ExprId> {
         expr.as_ref().map_or(Ok(default), |expr| self.scalar(expr, env))
     }
 
@@ -108,7 +122,7 @@ impl Lowerer<'_> {
         })
     }
 
-    fn sets(&mut self, sets: &[(Expr, Expr)], env: &mut Env) -> Lowered<Vec<(PlaceId, ExprId)>> {
+    fn sets(&mut self, sets: &[(TypedExpr, TypedExpr)], env: &mut Env) -> Lowered<Vec<(PlaceId, ExprId)>> {
         let mut values = BTreeMap::new();
         for (target, value) in sets {
             let place = self.part(target, env)?;
@@ -123,32 +137,36 @@ impl Lowerer<'_> {
     fn delay(
         &mut self,
         id: TransitionId,
-        name: &str,
-        arguments: &[Expr],
+        name: DelayName,
+        arguments: &[TypedExpr],
         span: Span,
         env: &mut Env,
     ) -> Lowered<Delay<ExprId>> {
         let values: Vec<Val> = arguments.iter().map(|argument| self.value(argument, env)).collect::<Lowered<_>>()?;
         let [first, last] = [values.first(), values.last()].map(|value| value.map(flattened).unwrap_or_default());
         let (&a, &b) = first.first().zip(last.first()).ok_or(Failed)?;
-        let delay = match (name, values.last()) {
-            ("exponential", _) => Delay::Exponential { rate: a },
-            ("det", _) => Delay::Det { time: a },
-            ("uniform", _) => Delay::Uniform { low: a, high: b },
-            ("erlang", _) => Delay::Erlang { phases: a, rate: b },
-            ("hypoexp", _) => Delay::Hypoexp { rates: first },
-            ("hyperexp", _) => Delay::Hyperexp { chances: first, rates: last },
-            ("phase_type", Some(Val::List(rows))) => {
+        let delay = match name {
+            DelayName::Exponential => Delay::Exponential { rate: a },
+            DelayName::Det => Delay::Det { time: a },
+            DelayName::Uniform => Delay::Uniform { low: a, high: b },
+            DelayName::Erlang => Delay::Erlang { phases: a, rate: b },
+            DelayName::Hypoexp => Delay::Hypoexp { rates: first },
+            DelayName::Hyperexp => Delay::Hyperexp { chances: first, rates: last },
+            DelayName::PhaseType => {
+                let Some(Val::List(rows)) = values.last() else { return Err(self.misplaced(span, env)) };
                 Delay::PhaseType { initial: first, generator: rows.iter().map(flattened).collect() }
             }
-            ("weibull", _) => Delay::Weibull { shape: a, scale: b },
-            ("lognormal", _) => Delay::Lognormal { mu: a, sigma: b },
-            ("gamma", _) => Delay::Gamma { shape: a, rate: b },
-            _ => Delay::Pareto { shape: a, minimum: b },
+            DelayName::Weibull => Delay::Weibull { shape: a, scale: b },
+            DelayName::Lognormal => Delay::Lognormal { mu: a, sigma: b },
+            DelayName::Gamma => Delay::Gamma { shape: a, rate: b },
+            DelayName::Pareto => Delay::Pareto { shape: a, minimum: b },
         };
         if let Some(Err(why)) = delay.constant(&self.net.exprs).map(|known| known.validate()) {
-            let fault =
-                Diagnostic::error(format!("the `{name}` delay of `{}` is not valid", self.net.transitions[id].name));
+            let fault = Diagnostic::error(format!(
+                "the `{}` delay of `{}` is not valid",
+                delay.name(),
+                self.net.transitions[id].name
+            ));
             return Err(self.fail(fault.label(span, why), env));
         }
         Ok(delay)
@@ -159,6 +177,8 @@ fn flattened(value: &Val) -> Vec<ExprId> {
     match value {
         Val::Scalar(id) => vec![*id],
         Val::List(elements) => elements.iter().flat_map(flattened).collect(),
-        _ => Vec::new(),
+        Val::Colour(_) | Val::Reward(_) | Val::Place(_) | Val::Fluid(_) | Val::Transition(_) | Val::Instance(_) => {
+            Vec::new()
+        }
     }
 }

@@ -2,7 +2,7 @@
 
 use super::documents::Open;
 use super::names::{protocol_kinds, signature};
-use crate::check::tree::{Body, DefId, DefKind, Scope, Ty};
+use crate::check::tree::{DefId, DefKind, Scope, Ty, TypedBody};
 use crate::check::{BUILT_IN_FUNCTIONS, CLAUSES, Program, stdlib};
 use crate::syntax::ITEM_WORDS;
 use crate::syntax::tokens::{Token, TokenKind, tokens};
@@ -65,7 +65,7 @@ fn visible<'a>(program: &'a Program, before: &[Token]) -> IndexMap<(bool, &'a st
             .definitions
             .iter()
             .find(|module| module.span.start as usize == start && module.span.file == program.scopes[0].file)?;
-        if let Body::Module { scope, .. } = module.body { Some(scope) } else { None }
+        if let TypedBody::Module { scope, .. } = module.body { Some(scope) } else { None }
     };
     let scopes = [0]
         .into_iter()
@@ -90,7 +90,7 @@ fn members<'a>(program: &'a Program, visible: &IndexMap<(bool, &str), DefId>, be
     }
     let scope_of = |instance: DefId| {
         let Ty::Instance(module) = program.definitions[instance].ty else { return None };
-        if let Body::Module { scope, .. } = program.definitions[module].body {
+        if let TypedBody::Module { scope, .. } = program.definitions[module].body {
             Some(&program.scopes[scope])
         } else {
             None

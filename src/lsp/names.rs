@@ -1,7 +1,7 @@
 //! What a name is: hover, definition and the outline.
 
 use super::documents::Open;
-use crate::check::tree::{Body, DefId, DefKind, ScopeId, Ty};
+use crate::check::tree::{DefId, DefKind, ScopeId, Ty, TypedBody};
 use crate::check::{BUILT_IN_FUNCTIONS, Program};
 use crate::diagnostic::{FileId, Span};
 use crate::syntax::tokens::tokens;
@@ -73,11 +73,19 @@ pub fn signature(program: &Program, id: DefId) -> String {
     let list =
         |ids: &mut dyn Iterator<Item = DefId>| ids.map(|id| signature(program, id)).collect::<Vec<_>>().join(", ");
     let brackets = match &definition.body {
-        Body::Function { inputs, .. } | Body::Module { inputs, .. } => {
+        TypedBody::Function { inputs, .. } | TypedBody::Module { inputs, .. } => {
             format!("({})", list(&mut inputs.iter().copied()))
         }
         _ if definition.family.binders.is_empty() => String::new(),
-        _ => format!("[{}]", list(&mut definition.family.binders.iter().map(|binder| binder.0))),
+        TypedBody::None
+        | TypedBody::Value(_)
+        | TypedBody::Fluid { .. }
+        | TypedBody::Transition(_)
+        | TypedBody::Enum(_)
+        | TypedBody::Instance { .. }
+        | TypedBody::Unknown { .. } => {
+            format!("[{}]", list(&mut definition.family.binders.iter().map(|binder| binder.0)))
+        }
     };
     let ty =
         if definition.ty == Ty::Unknown { String::new() } else { format!(": {}", program.type_name(&definition.ty)) };
@@ -92,11 +100,10 @@ pub fn symbols(open: &Open, scope: ScopeId) -> Vec<Value> {
     let program = &open.compiled.program;
     let symbol = |&id: &DefId| {
         let definition = &program.definitions[id];
-        let (children, last) = match definition.body {
-            Body::Module { scope, .. } => {
-                (symbols(open, scope), program.scopes[scope].members.last().map(|&last| program.definitions[last].span))
-            }
-            _ => (Vec::new(), None),
+        let (children, last) = if let TypedBody::Module { scope, .. } = definition.body {
+            (symbols(open, scope), program.scopes[scope].members.last().map(|&last| program.definitions[last].span))
+        } else {
+            (Vec::new(), None)
         };
         json!({
             "name": definition.name,

@@ -1,6 +1,6 @@
 //! The shape of a chain's graph: what reaches what.
 
-use super::{Chain, SparseMatrix};
+use super::CsrMatrix;
 
 /// Stands for no state.
 pub const NONE: u32 = u32::MAX;
@@ -8,7 +8,7 @@ pub const NONE: u32 = u32::MAX;
 /// Marks the states that the rows lead to from `starts`, going on only from those that are `open`.
 /// Also gives them in breadth-first order.
 pub fn search(
-    rows: &SparseMatrix,
+    rows: &CsrMatrix,
     starts: impl IntoIterator<Item = usize>,
     open: impl Fn(usize) -> bool,
 ) -> (Vec<bool>, Vec<u32>) {
@@ -33,7 +33,7 @@ pub fn search(
 }
 
 /// The strongly connected component of each state, by Tarjan's algorithm (1972). Rates lead only to higher numbers.
-pub fn components(incoming: &SparseMatrix) -> Vec<u32> {
+pub fn components(incoming: &CsrMatrix) -> Vec<u32> {
     let mut component = vec![NONE; incoming.size()];
     // For a state on the stack, the lowest place on it that the state is known to be reached from.
     let mut lowest = vec![NONE; incoming.size()];
@@ -67,44 +67,6 @@ pub fn components(incoming: &SparseMatrix) -> Vec<u32> {
         }
     }
     component
-}
-
-impl Chain {
-    pub fn starts(&self) -> impl Iterator<Item = usize> {
-        self.initial.iter().map(|start| start.0 as usize)
-    }
-
-    /// The states that can be reached without leaving one that `stops`, as marks and in breadth-first order.
-    pub fn reached_before(&self, stops: impl Fn(usize) -> bool) -> (Vec<bool>, Vec<u32>) {
-        search(&self.incoming.clone().into_transposed(), self.starts(), |state| !stops(state))
-    }
-
-    /// Passes in the order of the states are much quicker than a search, and a few mostly do.
-    pub fn all_lead_to(&self, target: usize) -> bool {
-        const MOST_PASSES: usize = 20;
-        let (mut leads, mut followed) = (vec![false; self.size()], vec![false; self.size()]);
-        leads[target] = true;
-        for pass in 0..MOST_PASSES {
-            for state in (0..self.size()).map(|index| if pass % 2 == 0 { index } else { self.size() - 1 - index }) {
-                if leads[state] && !std::mem::replace(&mut followed[state], true) {
-                    self.incoming.columns[self.incoming.range(state)]
-                        .iter()
-                        .for_each(|&source| leads[source as usize] = true);
-                }
-            }
-            if !leads.contains(&false) {
-                return true;
-            }
-        }
-        search(&self.incoming, [target], |_| true).1.len() == self.size()
-    }
-
-    /// Each rate as (entry, source, target).
-    pub fn moves(&self) -> impl Iterator<Item = (usize, usize, usize)> {
-        (0..self.size()).flat_map(move |target| {
-            self.incoming.range(target).map(move |entry| (entry, self.incoming.columns[entry] as usize, target))
-        })
-    }
 }
 
 /// For each of `size` states, its place among `members`, or [`NONE`].

@@ -37,7 +37,14 @@ impl Net {
                     pending.extend(transition.enabling_exprs());
                 }
                 Node::Dead => return None,
-                ref node => pending.extend(node.operands().take(steps.saturating_add(1))),
+                ref node @ (Node::Literal(_)
+                | Node::Parameter(..)
+                | Node::Query(_)
+                | Node::Derivative(..)
+                | Node::Unary(..)
+                | Node::Binary(..)
+                | Node::Fold(..)
+                | Node::If(..)) => pending.extend(node.operands().take(steps.saturating_add(1))),
             }
         }
         for list in [&mut reads.places, &mut reads.fluids] {
@@ -56,7 +63,15 @@ impl Net {
                     Node::Enabled(_) => through_enabled,
                     Node::Dead => through_dead,
                     Node::Parameter(..) => true,
-                    node => node.operands().any(|operand| depends[operand.index()]),
+                    node @ (Node::Literal(_)
+                    | Node::Tokens(_)
+                    | Node::Level(_)
+                    | Node::Query(_)
+                    | Node::Derivative(..)
+                    | Node::Unary(..)
+                    | Node::Binary(..)
+                    | Node::Fold(..)
+                    | Node::If(..)) => node.operands().any(|operand| depends[operand.index()]),
                 });
             }
             depends

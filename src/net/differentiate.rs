@@ -1,28 +1,28 @@
 //! Symbolic differentiation of expressions by a real parameter.
 //!
-//! The slope of something that moves in steps (a comparison, `floor`) is 0, and NaN where it is about to jump. So is
-//! the slope of `min`, `max` and `abs` at a kink. A derivative that does not exist thus never passes for a number.
+//! The derivative of something that moves in steps (a comparison, `floor`) is 0, and NaN where it is about to jump. So is
+//! the derivative of `min`, `max` and `abs` at a kink. A derivative that does not exist thus never passes for a number.
 
 use super::{Binary, ExprId, Exprs, Fold, Net, Node, ParameterId, QueryId, Transition, Unary, View};
 use crate::diagnostic::{Diagnostic, Span};
 use rustc_hash::FxHashMap;
 
-/// Adds slopes to an arena of expressions. A slope of `None` is 0 everywhere.
+/// Adds derivatives to an arena of expressions. A derivative of `None` is 0 everywhere.
 pub struct Differentiator<'a> {
     exprs: &'a mut Exprs,
     parameter: ParameterId,
-    slopes: FxHashMap<ExprId, ExprId>,
+    derivatives: FxHashMap<ExprId, ExprId>,
     span: Span,
 }
 
-/// A copy of a net that also holds the slopes of its expressions on the marking.
-pub struct Slopes {
+/// A copy of a net that also holds the derivatives of its expressions on the marking.
+pub struct DifferentiatedNet {
     pub net: Net,
     parameter: ParameterId,
-    slopes: FxHashMap<ExprId, ExprId>,
+    derivatives: FxHashMap<ExprId, ExprId>,
 }
 
-impl Slopes {
+impl DifferentiatedNet {
     /// Covers the transitions and `others`. Fails where the net's shape is about to change with the parameter.
     pub fn new(
         net: &Net,
@@ -33,13 +33,12 @@ impl Slopes {
         let mut extended = net.clone();
         let mut differentiator = Differentiator::new(&mut extended.exprs, parameter);
         differentiator.cover(roots, |_, _| None);
-        let slopes = differentiator.slopes;
-        let model = Self { net: extended, parameter, slopes };
+        let derivatives = differentiator.derivatives;
+        let model = Self { net: extended, parameter, derivatives };
         let is_flat = |id: &ExprId| {
-            model
-                .slopes
-                .get(id)
-                .is_none_or(|&slope| model.net.exprs.constant(slope).is_some_and(|slope| slope.real() == 0.0))
+            model.derivatives.get(id).is_none_or(|&derivative| {
+                model.net.exprs.constant(derivative).is_some_and(|derivative| derivative.real() == 0.0)
+            })
         };
         let servers = net.transitions.iter().flat_map(|transition| transition.intensity_exprs().into_iter().skip(1));
         let counts = net.transitions.iter().flat_map(Transition::token_count_exprs).chain(servers);
@@ -49,15 +48,15 @@ impl Slopes {
         }
     }
 
-    /// The slope of a covered expression, in a view of [`Slopes::net`].
+    /// The derivative of a covered expression, in a view of [`DifferentiatedNet::net`].
     pub fn at(&self, expr: ExprId, view: &mut View) -> Result<f64, Diagnostic> {
-        let Some(&slope) = self.slopes.get(&expr) else { return Ok(0.0) };
-        let slope = view.real(slope).ok().filter(|slope| slope.is_finite());
-        slope.ok_or_else(|| self.missing(expr, "this has a kink or a jump at the parameter's value"))
+        let Some(&derivative) = self.derivatives.get(&expr) else { return Ok(0.0) };
+        let derivative = view.real(derivative).ok().filter(|derivative| derivative.is_finite());
+        derivative.ok_or_else(|| self.missing(expr, "this has a kink or a jump at the parameter's value"))
     }
 
     pub fn depends(&self, expr: ExprId) -> bool {
-        self.slopes.contains_key(&expr)
+        self.derivatives.contains_key(&expr)
     }
 
     pub fn missing(&self, expr: ExprId, why: impl Into<String>) -> Diagnostic {
@@ -69,31 +68,33 @@ impl Slopes {
 
 impl<'a> Differentiator<'a> {
     pub fn new(exprs: &'a mut Exprs, parameter: ParameterId) -> Self {
-        Self { exprs, parameter, slopes: FxHashMap::default(), span: Span::default() }
+        Self { exprs, parameter, derivatives: FxHashMap::default(), span: Span::default() }
     }
 
-    /// Differentiates the roots and what they are made of. `query_slope` gives the slope of a query's answer.
+    /// Differentiates the roots and what they are made of. `query_derivative` gives the derivative of a query's answer.
     pub fn cover(
         &mut self,
         roots: impl IntoIterator<Item = ExprId>,
-        mut query_slope: impl FnMut(&mut Exprs, QueryId) -> Option<ExprId>,
+        mut query_derivative: impl FnMut(&mut Exprs, QueryId) -> Option<ExprId>,
     ) {
         for id in self.exprs.below(roots) {
             self.span = self.exprs.span(id);
-            let slope = match self.exprs.node(id).clone() {
-                Node::Query(query) => query_slope(self.exprs, query),
-                Node::Parameter(parameter, _) if parameter == self.parameter => Some(self.number(1.0)),
-                node if node.operands().any(|operand| self.slopes.contains_key(&operand)) => {
-                    Some(self.chain_rule(id, &node))
-                }
-                _ => None,
+            let node = self.exprs.node(id).clone();
+            let derivative = if let Node::Query(query) = node {
+                query_derivative(self.exprs, query)
+            } else if matches!(node, Node::Parameter(parameter, _) if parameter == self.parameter) {
+                Some(self.number(1.0))
+            } else if node.operands().any(|operand| self.derivatives.contains_key(&operand)) {
+                Some(self.chain_rule(id, &node))
+            } else {
+                None
             };
-            self.slopes.extend(slope.map(|slope| (id, slope)));
+            self.derivatives.extend(derivative.map(|derivative| (id, derivative)));
         }
     }
 
-    pub fn slope(&self, id: ExprId) -> Option<ExprId> {
-        self.slopes.get(&id).copied()
+    pub fn derivative(&self, id: ExprId) -> Option<ExprId> {
+        self.derivatives.get(&id).copied()
     }
 
     fn chain_rule(&mut self, id: ExprId, node: &Node) -> ExprId {
@@ -102,102 +103,113 @@ impl<'a> Differentiator<'a> {
             Node::Binary(op, a, b) => self.binary(id, op, a, b),
             Node::Fold(op, ref operands) => self.fold(op, operands),
             Node::If(condition, then, otherwise) => {
-                let [jump, then, otherwise] = [condition, then, otherwise].map(|a| self.slope_or_zero(a));
+                let [jump, then, otherwise] = [condition, then, otherwise].map(|a| self.derivative_or_zero(a));
                 let chosen = self.add(Node::If(condition, then, otherwise));
                 self.sum([jump, chosen])
             }
-            Node::Parameter(_, definition) => self.slope_or_zero(definition),
-            _ => self.number(f64::NAN),
+            Node::Parameter(_, definition) => self.derivative_or_zero(definition),
+            Node::Literal(_)
+            | Node::Tokens(_)
+            | Node::Level(_)
+            | Node::Enabled(_)
+            | Node::Dead
+            | Node::Query(_)
+            | Node::Derivative(..) => self.number(f64::NAN),
         }
     }
 
     fn unary(&mut self, id: ExprId, op: Unary, a: ExprId) -> ExprId {
-        let slope = self.slope_or_zero(a);
+        let derivative = self.derivative_or_zero(a);
         let zero = self.number(0.0);
         match op {
-            Unary::Not | Unary::ToReal | Unary::ToInt => slope,
-            Unary::Negate => self.negate(slope),
-            Unary::Exp => self.product([id, slope]),
-            Unary::Ln => self.add(Node::Binary(Binary::Divide, slope, a)),
+            Unary::Not | Unary::ToReal | Unary::ToInt => derivative,
+            Unary::Negate => self.negate(derivative),
+            Unary::Exp => self.product([id, derivative]),
+            Unary::Ln => self.add(Node::Binary(Binary::Divide, derivative, a)),
             Unary::Sqrt => {
                 let twice = self.sum([id, id]);
-                let quotient = self.add(Node::Binary(Binary::Divide, slope, twice));
-                self.unless_flat(slope, quotient)
+                let quotient = self.add(Node::Binary(Binary::Divide, derivative, twice));
+                self.unless_flat(derivative, quotient)
             }
             Unary::Abs => {
-                let opposite = (self.negate(a), self.negate(slope));
-                self.extreme(Binary::Greater, (a, slope), opposite)
+                let opposite = (self.negate(a), self.negate(derivative));
+                self.extreme(Binary::Greater, (a, derivative), opposite)
             }
-            Unary::Floor | Unary::Ceil => self.jump((a, slope), (id, zero)),
+            Unary::Floor | Unary::Ceil => self.jump((a, derivative), (id, zero)),
             Unary::Round => {
                 let (half, floor) = (self.number(0.5), self.add(Node::Unary(Unary::Floor, a)));
                 let middle = self.sum([floor, half]);
-                self.jump((a, slope), (middle, zero))
+                self.jump((a, derivative), (middle, zero))
             }
         }
     }
 
     fn binary(&mut self, id: ExprId, op: Binary, a: ExprId, b: ExprId) -> ExprId {
-        let (slope_a, slope_b) = (self.slope_or_zero(a), self.slope_or_zero(b));
+        let (derivative_a, derivative_b) = (self.derivative_or_zero(a), self.derivative_or_zero(b));
         match op {
-            Binary::Quotient | Binary::Remainder | Binary::Binomial => self.sum([slope_a, slope_b]),
+            Binary::Quotient | Binary::Remainder | Binary::Binomial => self.sum([derivative_a, derivative_b]),
             Binary::Divide => {
-                let through_b = self.product([id, slope_b]);
+                let through_b = self.product([id, derivative_b]);
                 let through_b = self.negate(through_b);
-                let numerator = self.sum([slope_a, through_b]);
+                let numerator = self.sum([derivative_a, through_b]);
                 self.add(Node::Binary(Binary::Divide, numerator, b))
             }
             Binary::Power => {
                 let less_one = self.number(-1.0);
                 let less_one = self.sum([b, less_one]);
                 let lower_power = self.add(Node::Binary(Binary::Power, a, less_one));
-                let through_a = self.product([b, lower_power, slope_a]);
+                let through_a = self.product([b, lower_power, derivative_a]);
                 let through_a = self.unless_flat(b, through_a);
                 let logarithm = self.add(Node::Unary(Unary::Ln, a));
-                let through_b = self.product([id, logarithm, slope_b]);
+                let through_b = self.product([id, logarithm, derivative_b]);
                 let through_b = self.unless_flat(id, through_b);
-                let terms = [self.unless_flat(slope_a, through_a), self.unless_flat(slope_b, through_b)];
+                let terms = [self.unless_flat(derivative_a, through_a), self.unless_flat(derivative_b, through_b)];
                 self.sum(terms)
             }
-            _ => self.jump((a, slope_a), (b, slope_b)),
+            Binary::Equal
+            | Binary::NotEqual
+            | Binary::Less
+            | Binary::LessOrEqual
+            | Binary::Greater
+            | Binary::GreaterOrEqual => self.jump((a, derivative_a), (b, derivative_b)),
         }
     }
 
     fn fold(&mut self, op: Fold, operands: &[ExprId]) -> ExprId {
-        let sloped: Vec<(ExprId, ExprId)> = operands.iter().map(|&a| (a, self.slope_or_zero(a))).collect();
+        let differentiated: Vec<(ExprId, ExprId)> = operands.iter().map(|&a| (a, self.derivative_or_zero(a))).collect();
         let zero = self.number(0.0);
         match op {
-            Fold::Sum => self.sum(sloped.iter().map(|term| term.1)),
+            Fold::Sum => self.sum(differentiated.iter().map(|term| term.1)),
             // Operands are looked at only as far as evaluation would go.
-            Fold::All | Fold::Any => sloped.iter().rev().fold(zero, |rest, &(a, slope)| {
+            Fold::All | Fold::Any => differentiated.iter().rev().fold(zero, |rest, &(a, derivative)| {
                 let rest = self.add(if op == Fold::All { Node::If(a, rest, zero) } else { Node::If(a, zero, rest) });
-                self.sum([slope, rest])
+                self.sum([derivative, rest])
             }),
             Fold::Product | Fold::Min | Fold::Max => {
-                let pairwise = sloped[1..].iter().fold(sloped[0], |left, &right| {
-                    let slope = match op {
+                let pairwise = differentiated[1..].iter().fold(differentiated[0], |left, &right| {
+                    let derivative = match op {
                         Fold::Min => self.extreme(Binary::Less, left, right),
                         Fold::Max => self.extreme(Binary::Greater, left, right),
-                        _ => {
+                        Fold::Sum | Fold::Product | Fold::All | Fold::Any => {
                             let terms = [self.product([left.1, right.0]), self.product([left.0, right.1])];
                             self.sum(terms)
                         }
                     };
-                    (self.add(Node::Fold(op, [left.0, right.0].into())), slope)
+                    (self.add(Node::Fold(op, [left.0, right.0].into())), derivative)
                 });
                 pairwise.1
             }
         }
     }
 
-    /// The slope of whichever value `wins`.
+    /// The derivative of whichever value `wins`.
     fn extreme(&mut self, wins: Binary, a: (ExprId, ExprId), b: (ExprId, ExprId)) -> ExprId {
         let first_wins = self.add(Node::Binary(wins, a.0, b.0));
         let terms = [self.add(Node::If(first_wins, a.1, b.1)), self.jump(a, b)];
         self.sum(terms)
     }
 
-    /// NaN where two values, each with its slope, are crossing; else 0. A NaN among the slopes is an error.
+    /// NaN where two values, each with its derivative, are crossing; else 0. A NaN among the derivatives is an error.
     fn jump(&mut self, a: (ExprId, ExprId), b: (ExprId, ExprId)) -> ExprId {
         let crossing =
             [self.add(Node::Binary(Binary::NotEqual, a.1, b.1)), self.add(Node::Binary(Binary::Equal, a.0, b.0))];
@@ -213,8 +225,8 @@ impl<'a> Differentiator<'a> {
         self.add(Node::If(flat, zero, term))
     }
 
-    fn slope_or_zero(&mut self, id: ExprId) -> ExprId {
-        self.slope(id).unwrap_or_else(|| self.number(0.0))
+    fn derivative_or_zero(&mut self, id: ExprId) -> ExprId {
+        self.derivative(id).unwrap_or_else(|| self.number(0.0))
     }
 
     fn sum(&mut self, terms: impl IntoIterator<Item = ExprId>) -> ExprId {

@@ -108,7 +108,14 @@ impl View<'_> {
             Node::Level(fluid) => Ok(Value::Real(self.levels[fluid])),
             Node::Enabled(transition) => self.is_enabled(transition).map(Value::Bool),
             Node::Dead => self.is_dead().map(Value::Bool),
-            ref node => {
+            ref node @ (Node::Literal(_)
+            | Node::Parameter(..)
+            | Node::Query(_)
+            | Node::Derivative(..)
+            | Node::Unary(..)
+            | Node::Binary(..)
+            | Node::Fold(..)
+            | Node::If(..)) => {
                 let fail = |message: &str| Diagnostic::error(message).label(exprs.span(id), "while computing this");
                 operation::apply(node, exprs.ty(id), |operand| self.value(operand), fail)
             }

@@ -35,7 +35,7 @@ impl Transition {
         let intensity = match self.timing {
             Timing::Immediate => constant(self.weight)?,
             Timing::Exponential { rate, servers } if constant(servers) == Some(1.0) => constant(rate)?,
-            _ => return None,
+            Timing::Exponential { .. } | Timing::General { .. } => return None,
         };
         let arcs_decide = self.enabling_exprs().count() == 1 && constant(self.guard) == Some(1.0);
         (arcs_decide && intensity.is_finite() && intensity > 0.0).then_some(intensity)

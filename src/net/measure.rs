@@ -29,7 +29,7 @@ pub enum QueryKind {
 }
 
 #[derive(Clone, Debug)]
-pub struct Measure {
+pub struct NetMeasure {
     /// With its indices: `length[0.5]`, `web[2].load`.
     pub name: String,
     /// Of the name.
@@ -47,6 +47,10 @@ pub struct Fixpoint {
 }
 
 impl Reward {
+    pub fn of_rate(rate: ExprId) -> Self {
+        Self { rate, impulses: Vec::new() }
+    }
+
     pub fn exprs(&self) -> impl Iterator<Item = ExprId> {
         std::iter::once(self.rate).chain(self.impulses.iter().map(|&(_, factor)| factor))
     }
@@ -71,12 +75,20 @@ impl QueryKind {
         }
     }
 
+    /// Whether it adds its reward up from the very start, with the impulses before any time passes.
+    pub fn accumulates(&self) -> bool {
+        match self {
+            Self::Cumulative { .. } | Self::Until { .. } => true,
+            Self::Steady { .. } | Self::Transient { .. } | Self::Reach { .. } => false,
+        }
+    }
+
     /// The conditions at which it stops looking.
     pub fn conditions(&self) -> Vec<ExprId> {
         match *self {
             Self::Reach { target, avoid, .. } => std::iter::once(target).chain(avoid).collect(),
             Self::Until { target, .. } => vec![target],
-            _ => Vec::new(),
+            Self::Steady { .. } | Self::Transient { .. } | Self::Cumulative { .. } => Vec::new(),
         }
     }
 

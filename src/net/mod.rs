@@ -3,36 +3,31 @@
 mod delay;
 mod dependence;
 mod differentiate;
-mod editor;
+mod enclosure;
 mod evaluate;
 mod expr;
 mod firing;
+mod ids;
 mod measure;
+mod node;
 pub mod operation;
 mod selection;
 mod transition;
 mod value;
 
 pub use delay::completion_rate;
-pub use differentiate::{Differentiator, Slopes};
-pub use editor::Editor;
+pub use differentiate::{DifferentiatedNet, Differentiator};
+pub use enclosure::enclose;
 pub use evaluate::{Evaluator, View, with_stack};
-pub use expr::{Binary, ExprId, Exprs, Fold, Node, Unary};
+pub use expr::Exprs;
 pub use firing::{CHANCE_TOLERANCE, Rank};
-pub use measure::{Fixpoint, Measure, Query, QueryKind, Reward};
+pub use ids::{ParameterId, PlaceId, QueryId, TransitionId};
+pub use measure::{Fixpoint, NetMeasure, Query, QueryKind, Reward};
+pub use node::{Binary, ExprId, Fold, Node, Unary};
 pub use transition::{Arc, Case, Delay, Memory, Timing, Transition};
 pub use value::{Type, Value, range, tidy};
 
 use crate::diagnostic::Span;
-
-/// An index into [`Net::places`].
-pub type PlaceId = usize;
-/// An index into [`Net::transitions`].
-pub type TransitionId = usize;
-/// An index into [`Net::queries`].
-pub type QueryId = usize;
-/// An index into [`Net::parameters`].
-pub type ParameterId = usize;
 
 #[derive(Clone, Debug, Default)]
 pub struct Net {
@@ -45,9 +40,9 @@ pub struct Net {
     /// Conditions that must hold in every tangible marking.
     pub assertions: Vec<ExprId>,
     pub queries: Vec<Query>,
-    pub measures: Vec<Measure>,
+    pub measures: Vec<NetMeasure>,
     pub fixpoints: Vec<Fixpoint>,
-    pub families: Vec<Family>,
+    pub families: Vec<PlaceFamily>,
     /// Expressions on the marking that the command line gave, such as an importance function.
     pub probes: Vec<ExprId>,
     /// Constants whose values were built into the net's shape: initial tokens, fixed multiplicities, priorities,
@@ -113,7 +108,7 @@ pub struct Flow {
 
 /// Members that were declared alike, and so may be interchangeable. A hint: nothing about them is proved yet.
 #[derive(Clone, Debug)]
-pub struct Family {
+pub struct PlaceFamily {
     /// The places of each member, in matching order.
     pub members: Vec<Vec<PlaceId>>,
 }
@@ -128,6 +123,11 @@ impl Net {
         let held = self.places.iter().zip(tokens).filter(|&(_, &count)| count != 0);
         let parts: Vec<String> = held.map(|(place, count)| format!("{}={count}", place.name)).collect();
         if parts.is_empty() { "all places empty".into() } else { parts.join(", ") }
+    }
+
+    /// The time bound of a query.
+    pub fn horizon(&self, kind: &QueryKind) -> Option<f64> {
+        self.exprs.constant(kind.time()?).map(Value::real)
     }
 
     /// The queries that these measure expressions need, in order.

@@ -2,7 +2,7 @@
 
 use super::{Binary, ExprId, Fold, Node, Type, Unary, Value};
 
-type Outcome = Result<Value, &'static str>;
+type Applied = Result<Value, &'static str>;
 
 const OVERFLOW: &str = "integer overflow: the result does not fit in 64 bits";
 
@@ -50,12 +50,14 @@ pub fn apply<E>(
             }
             total
         }
-        _ => return Err(fail("this has no value here")),
+        Node::Tokens(_) | Node::Level(_) | Node::Enabled(_) | Node::Dead | Node::Query(_) | Node::Derivative(..) => {
+            return Err(fail("this has no value here"));
+        }
     };
     Ok(if ty == Type::Real { Value::Real(value.real()) } else { value })
 }
 
-pub fn unary(op: Unary, value: Value) -> Outcome {
+pub fn unary(op: Unary, value: Value) -> Applied {
     let real = value.real();
     Ok(match (op, value) {
         (Unary::Negate, Value::Int(int)) => int.checked_neg().ok_or(OVERFLOW)?.into(),
@@ -75,10 +77,12 @@ pub fn unary(op: Unary, value: Value) -> Outcome {
     })
 }
 
-pub fn binary(op: Binary, a: Value, b: Value) -> Outcome {
-    let order = || match (a, b) {
-        (Value::Int(a), Value::Int(b)) => Ok(a.cmp(&b)),
-        _ => a.real().partial_cmp(&b.real()).ok_or("a comparison with something that is not a number (NaN)"),
+pub fn binary(op: Binary, a: Value, b: Value) -> Applied {
+    let order = || {
+        if let (Value::Int(a), Value::Int(b)) = (a, b) {
+            return Ok(a.cmp(&b));
+        }
+        a.real().partial_cmp(&b.real()).ok_or("a comparison with something that is not a number (NaN)")
     };
     Ok(match op {
         Binary::Divide => (a.real() / b.real()).into(),
@@ -97,7 +101,7 @@ pub fn binary(op: Binary, a: Value, b: Value) -> Outcome {
 }
 
 #[inline]
-pub fn fold(op: Fold, a: Value, b: Value) -> Outcome {
+pub fn fold(op: Fold, a: Value, b: Value) -> Applied {
     Ok(match (op, a, b) {
         (Fold::All, ..) => (a.is_true() && b.is_true()).into(),
         (Fold::Any, ..) => (a.is_true() || b.is_true()).into(),
@@ -114,7 +118,7 @@ pub fn fold(op: Fold, a: Value, b: Value) -> Outcome {
     })
 }
 
-fn whole(real: f64) -> Outcome {
+fn whole(real: f64) -> Applied {
     const LIMIT: f64 = -(i64::MIN as f64);
     match real {
         _ if real.is_nan() => Err("rounding something that is not a number (NaN)"),
@@ -124,7 +128,7 @@ fn whole(real: f64) -> Outcome {
 }
 
 /// Overflows within 34 rounds, or ends sooner, so it is quick for any arguments.
-fn binomial(n: i64, k: i64) -> Outcome {
+fn binomial(n: i64, k: i64) -> Applied {
     if n < 0 {
         return Err("`binomial` needs a first argument of at least 0");
     }

@@ -1,6 +1,6 @@
 //! Which measures a run reports.
 
-use super::{ExprId, Measure, Net, Node, Query, QueryKind, Reward};
+use super::{ExprId, Net, NetMeasure, Node, Query, QueryKind, Reward};
 use crate::diagnostic::{Diagnostic, Span, listed};
 
 impl Net {
@@ -11,7 +11,7 @@ impl Net {
             self.add_default_measures();
         }
         let names: Vec<String> = names.iter().map(|name| name.replace(' ', "")).collect();
-        let selects = |name: &str, measure: &Measure| {
+        let selects = |name: &str, measure: &NetMeasure| {
             measure.name.strip_prefix(name).is_some_and(|rest| rest.is_empty() || rest.starts_with(['[', '.']))
         };
         if let Some(unknown) = names.iter().find(|name| !self.measures.iter().any(|measure| selects(name, measure))) {
@@ -54,7 +54,7 @@ impl Net {
         }
         for (name, span, reward) in defaults {
             let value = self.add_query(QueryKind::Steady { reward }, span);
-            self.measures.push(Measure { name, span, value });
+            self.measures.push(NetMeasure { name, span, value });
         }
     }
 }

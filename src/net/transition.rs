@@ -103,6 +103,11 @@ impl Transition {
         matches!(self.timing, Timing::Immediate)
     }
 
+    /// Whether it has a delay that is sampled, and not a rate.
+    pub fn has_clock(&self) -> bool {
+        matches!(self.timing, Timing::General { .. })
+    }
+
     pub fn outputs(&self) -> impl Iterator<Item = &Arc> {
         self.cases.iter().flat_map(|case| &case.outputs)
     }

@@ -2,9 +2,9 @@
 
 use super::plot::{Plot, plots_svg};
 use super::{Picture, Table, parameters_json};
-use crate::analysis::Solution;
 use crate::diagnostic::{Sources, grouped};
 use crate::formats::escape_xml;
+use crate::measures::Solution;
 use crate::net::Net;
 use indexmap::IndexMap;
 

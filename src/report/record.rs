@@ -2,8 +2,8 @@
 
 use super::solution::parameters_json;
 use super::{Printable, diagnostic_json, json_number};
-use crate::analysis::{Answer, Solution};
 use crate::diagnostic::{Kind, Sources, gravest};
+use crate::measures::{Answer, Solution};
 use serde::ser::SerializeMap;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use serde_json::{Value, json};

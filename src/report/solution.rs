@@ -2,7 +2,7 @@
 
 use super::table::write_aligned;
 use super::{Printable, Table, error_text, json_number, known_digits, plain_number, write_csv};
-use crate::analysis::{Answer, Distribution, Elasticity, Solution};
+use crate::measures::{Answer, Distribution, Elasticity, Solution};
 use crate::net::{Parameter, Setting, Value};
 use serde::ser::{Serialize, SerializeMap, Serializer};
 use serde_json::json;

@@ -31,7 +31,7 @@ impl<'a> Structure<'a> {
         let incidence = Incidence::of(net);
         let (place_invariants, transition_invariants) =
             (incidence.place_invariants(MOST_STEPS), incidence.transition_invariants(MOST_STEPS));
-        let pumps = if net.fluids.is_empty() { structure::find_pump(net) } else { Vec::new() };
+        let pumps = if net.fluids.is_empty() { structure::find_pumps(net) } else { Vec::new() };
         Self {
             net,
             place_invariants,

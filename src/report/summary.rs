@@ -1,8 +1,8 @@
 //! The facts of a reachability graph.
 
 use super::{Printable, Table, parameters_json};
-use crate::analysis::Summary;
 use crate::diagnostic::grouped;
+use crate::explore::Summary;
 use crate::net::Net;
 use serde::ser::SerializeMap;
 use serde_json::{Value, json};

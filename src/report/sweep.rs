@@ -112,6 +112,6 @@ fn cell(value: &Value) -> String {
         Value::Number(number) if number.is_f64() => number.as_f64().map_or_else(String::new, plain_number),
         Value::String(text) => text.clone(),
         Value::Array(elements) => format!("[{}]", elements.iter().map(cell).collect::<Vec<_>>().join(", ")),
-        other => other.to_string(),
+        other @ (Value::Null | Value::Bool(_) | Value::Number(_) | Value::Object(_)) => other.to_string(),
     }
 }

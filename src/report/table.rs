@@ -47,9 +47,9 @@ pub fn write_aligned(cells: &[String], widths: &[usize], out: &mut dyn Write) ->
 pub fn write_csv(rows: impl IntoIterator<Item = Vec<String>>, out: &mut dyn Write) -> io::Result<()> {
     let mut writer = csv::Writer::from_writer(out);
     for row in rows {
-        writer.write_record(row).map_err(|error| match error.into_kind() {
-            csv::ErrorKind::Io(error) => error,
-            other => io::Error::other(format!("{other:?}")),
+        writer.write_record(row).map_err(|error| {
+            let kind = error.into_kind();
+            if let csv::ErrorKind::Io(error) = kind { error } else { io::Error::other(format!("{kind:?}")) }
         })?;
     }
     writer.flush()

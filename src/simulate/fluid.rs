@@ -215,6 +215,16 @@ fn degree(net: &Net, id: ExprId, known: &[u8]) -> u8 {
             whole.map_or(u8::MAX, |exponent| highest.saturating_mul(exponent as u8))
         }
         Node::Binary(..) if net.exprs.ty(id) == Type::Bool && highest == 1 => 0,
-        _ => u8::MAX,
+        Node::Literal(_)
+        | Node::Parameter(..)
+        | Node::Tokens(_)
+        | Node::Enabled(_)
+        | Node::Dead
+        | Node::Query(_)
+        | Node::Derivative(..)
+        | Node::Unary(..)
+        | Node::Binary(..)
+        | Node::Fold(..)
+        | Node::If(..) => u8::MAX,
     }
 }

@@ -138,7 +138,7 @@ impl<'a> Observer<'a> {
             _ if stops => self.run.resume()?,
             Event::Fire(id) => self.fire(id, random)?,
             Event::Clock(class) => self.run.end_clock(class, random)?.map_or(Ok(()), |id| self.fire(id, random))?,
-            _ => self.run.turn(random)?,
+            Event::Fluid | Event::Never => self.run.turn(random)?,
         }
         self.settle(random).map(|()| stops)
     }

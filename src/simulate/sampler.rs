@@ -85,9 +85,12 @@ impl<'a> Sampler<'a> {
             };
             for _ in 0..replications_each {
                 let mut observer = Observer::start(&watch, random)?;
-                match queries.first() {
-                    Some(QueryKind::Steady { .. }) => long_run(&mut observer, length, &mut batch, random)?,
-                    _ => finite(&mut observer, &watch, queries, &mut batch.sums[0], random)?,
+                match queries[0] {
+                    QueryKind::Steady { .. } => long_run(&mut observer, length, &mut batch, random)?,
+                    QueryKind::Transient { .. }
+                    | QueryKind::Cumulative { .. }
+                    | QueryKind::Reach { .. }
+                    | QueryKind::Until { .. } => finite(&mut observer, &watch, queries, &mut batch.sums[0], random)?,
                 }
                 (batch.firings, batch.slowest) =
                     (batch.firings + observer.run.firings, batch.slowest.max(observer.run.slowest()));
@@ -149,11 +152,10 @@ fn finite(
         .collect();
     let mut open: Vec<usize> = Vec::new();
     for (index, query) in queries.iter().enumerate() {
-        match (query, net.probes.first()) {
-            (&&QueryKind::Reach { target, avoid, .. }, Some(&importance)) => {
-                sums[index] += Splitting { importance, target, avoid, horizon: time(index) }.estimate(watch, random)?
-            }
-            _ => open.push(index),
+        if let (&&QueryKind::Reach { target, avoid, .. }, Some(&importance)) = (query, net.probes.first()) {
+            sums[index] += Splitting { importance, target, avoid, horizon: time(index) }.estimate(watch, random)?;
+        } else {
+            open.push(index);
         }
     }
     open.sort_by(|&a, &b| time(a).total_cmp(&time(b)));
@@ -202,7 +204,7 @@ fn outcome(
         _ if !ended => return Ok(None),
         QueryKind::Until { .. } => f64::INFINITY,
         QueryKind::Transient { .. } => observer.rate(reward, random)?,
-        _ => observer.total(reward),
+        QueryKind::Steady { .. } | QueryKind::Cumulative { .. } => observer.total(reward),
     };
     observer.close(reward);
     Ok(Some(value))
@@ -213,7 +215,7 @@ fn is_hopeless(observer: &Observer, query: &QueryKind) -> bool {
     let mut net = observer.run.wiring.net.clone();
     net.places.iter_mut().zip(&observer.run.tokens).for_each(|(place, &tokens)| place.initial = tokens);
     let explored = || {
-        let mut explorer = Explorer::new(&net, explore::Options::default()).ok()?;
+        let mut explorer = Explorer::new(&net, explore::Exploration::default()).ok()?;
         explorer.run_until((observer.run.firings as usize / 4).min(1_000_000)).ok().filter(|&complete| complete)?;
         explorer.into_graph().ok()?.condition(&net, *query.conditions().first()?).ok()
     };

@@ -5,14 +5,14 @@
 #[derive(Clone)]
 pub struct Weights {
     /// From the leaves up. The last level is one node.
-    levels: Vec<Vec<Node>>,
+    levels: Vec<Vec<SumNode>>,
     /// The leaf nodes that have changed. Not kept for a tree so small that it is quicker to add up all of it.
     changed: Option<Vec<usize>>,
     total: Option<f64>,
 }
 
 #[derive(Clone, Copy, Default)]
-struct Node {
+struct SumNode {
     weights: [f64; FAN],
     /// The sum of the weights before each, and of all.
     before: [f64; FAN + 1],
@@ -26,7 +26,7 @@ impl Weights {
         let sizes =
             std::iter::successors(Some(items.div_ceil(FAN).max(1)), |&nodes| (nodes > 1).then(|| nodes.div_ceil(FAN)));
         Self {
-            levels: sizes.map(|nodes| vec![Node::default(); nodes]).collect(),
+            levels: sizes.map(|nodes| vec![SumNode::default(); nodes]).collect(),
             changed: (items > SMALL).then(Vec::new),
             total: None,
         }
@@ -93,7 +93,7 @@ impl Weights {
     }
 }
 
-impl Node {
+impl SumNode {
     /// In halves, which shortens the chain of additions. The sums still never fall, and a 0 changes none.
     #[inline(always)]
     fn add_up(&mut self) -> f64 {

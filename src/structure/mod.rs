@@ -1,11 +1,15 @@
 //! What the arcs of a net tell without its graph: invariants, bounds and coverability.
 
 mod coverability;
+mod eventually;
 mod invariants;
 mod performance;
 mod pump;
+mod stations;
 
 pub use coverability::{Coverability, OMEGA, coverability};
+pub use eventually::Eventually;
 pub use invariants::{Incidence, Semiflow};
 pub use performance::{Bounds, performance_bounds};
-pub use pump::{Pump, find_pump};
+pub use pump::{Pump, find_pumps, unstable};
+pub use stations::{JobClass, Station, job_classes, least_markings};

@@ -21,7 +21,7 @@ pub struct Bounds {
 type Terms = Vec<(usize, f64)>;
 
 /// The variables are the mean tokens, the throughputs, and for each column its throughput and its mean firing count.
-struct Program<'a> {
+struct LinearProgram<'a> {
     net: &'a Net,
     constraints: Vec<(Terms, ComparisonOp, f64)>,
     /// Throughputs are in units of this rate, which keeps the coefficients near 1.
@@ -46,8 +46,11 @@ pub fn performance_bounds(net: &Net) -> Result<Bounds, Diagnostic> {
         .filter_map(|transition| service(net, transition))
         .map(|service| service.0.ln())
         .collect();
-    let mut program =
-        Program { net, constraints: Vec::new(), unit: (rates.iter().sum::<f64>() / rates.len().max(1) as f64).exp() };
+    let mut program = LinearProgram {
+        net,
+        constraints: Vec::new(),
+        unit: (rates.iter().sum::<f64>() / rates.len().max(1) as f64).exp(),
+    };
     program.add_conservation(&incidence, &limits);
     let mut bounds = Bounds {
         tokens: Vec::new(),
@@ -78,7 +81,7 @@ pub fn performance_bounds(net: &Net) -> Result<Bounds, Diagnostic> {
     Ok(bounds)
 }
 
-impl Program<'_> {
+impl LinearProgram<'_> {
     /// The state equation holds for the mean marking, and no place loses more than it gains.
     fn add_conservation(&mut self, incidence: &Incidence, limits: &[Option<i64>]) {
         let net = self.net;

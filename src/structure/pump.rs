@@ -1,5 +1,6 @@
 //! Proof that a net is unbounded: a firing sequence that gains tokens and can be repeated for ever.
 
+use crate::diagnostic::{Diagnostic, listed};
 use crate::net::{Binary, Delay, Evaluator, ExprId, Fold, Memory, Net, Node, PlaceId, Timing, TransitionId, Unary};
 use indexmap::IndexMap;
 
@@ -10,8 +11,33 @@ pub struct Pump {
     pub cycle: Vec<TransitionId>,
 }
 
+impl Pump {
+    pub fn refusal(&self, net: &Net) -> Diagnostic {
+        let names = |firings: &[usize]| {
+            firings.iter().map(|&id| net.transitions[id].name.as_str()).collect::<Vec<_>>().join(", ")
+        };
+        let after = if self.lead_in.is_empty() { String::new() } else { format!("after {}, ", names(&self.lead_in)) };
+        let places = listed(self.places.iter().map(|&place| &net.places[place].name));
+        Diagnostic::no_answer(format!("the net is unbounded: {places} can grow for ever"))
+            .label(net.places[self.places[0]].span, "this has no bound")
+            .note(format!("{after}this can fire again and again: {}", names(&self.cycle)))
+            .help("bound the place with `inhibit`, or use `srn simulate`")
+    }
+}
+
+/// For a place whose tokens, when they are many, come at least as fast as they leave.
+pub fn unstable(net: &Net, place: PlaceId, arrives: f64, leaves: f64) -> Diagnostic {
+    let place = &net.places[place];
+    let [arrives, leaves, drift] =
+        [arrives, leaves, arrives - leaves].map(|rate| format!("{rate:.5e}").parse().unwrap_or(rate));
+    Diagnostic::no_answer(format!("`{}` is unstable, so the net has no long run", place.name))
+        .label(place.span, format!("its drift is {drift:+} tokens for each unit of time"))
+        .note(format!("when it holds many, tokens come at the rate {arrives} and leave at the rate {leaves}"))
+        .help("lower the load, bound the place with `inhibit`, or ask about a finite time")
+}
+
 /// Searches the first few thousand markings, and gives the shortest pump for each set of places found.
-pub fn find_pump(net: &Net) -> Vec<Pump> {
+pub fn find_pumps(net: &Net) -> Vec<Pump> {
     const LONGEST_CYCLE: usize = 100;
     let most = (1_000_000 / (1 + net.places.len() * net.transitions.len())).min(2000);
     let mut reached: IndexMap<Vec<i64>, Option<(usize, TransitionId)>> = IndexMap::from([(net.initial_tokens(), None)]);
@@ -104,7 +130,18 @@ impl Growth<'_> {
             | &Node::Binary(Binary::Less | Binary::LessOrEqual, less, more) => {
                 holds() && self.never_falls(more) && self.ignores(vec![less])
             }
-            _ => holds() && self.never_falls(id),
+            Node::Literal(_)
+            | Node::Parameter(..)
+            | Node::Tokens(_)
+            | Node::Level(_)
+            | Node::Enabled(_)
+            | Node::Dead
+            | Node::Query(_)
+            | Node::Derivative(..)
+            | Node::Unary(..)
+            | Node::Binary(..)
+            | Node::Fold(..)
+            | Node::If(..) => holds() && self.never_falls(id),
         }
     }
 
@@ -117,7 +154,17 @@ impl Growth<'_> {
             Node::Fold(Fold::Product, parts) => {
                 parts.iter().all(|&part| self.never_falls(part) && self.value(part) >= 0.0)
             }
-            _ => false,
+            Node::Literal(_)
+            | Node::Parameter(..)
+            | Node::Level(_)
+            | Node::Enabled(_)
+            | Node::Dead
+            | Node::Query(_)
+            | Node::Derivative(..)
+            | Node::Unary(..)
+            | Node::Binary(..)
+            | Node::Fold(..)
+            | Node::If(..) => false,
         }
     }
 

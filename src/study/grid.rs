@@ -60,7 +60,7 @@ impl Grid {
         fn is_real(setting: &Setting) -> bool {
             match setting {
                 Setting::List(elements) => elements.iter().all(is_real),
-                other => matches!(other, Setting::Scalar(Value::Real(_))),
+                other @ (Setting::Scalar(_) | Setting::Colour(_)) => matches!(other, Setting::Scalar(Value::Real(_))),
             }
         }
         self.points[point].iter().filter(|setting| !is_real(setting)).map(Setting::to_string).collect()
@@ -83,7 +83,7 @@ fn range(program: &Program, name: &str, first: &str, rest: &str) -> Result<Vec<V
     };
     let number = |text: &str| match lower::read_setting(program, name, text.trim())? {
         Setting::Scalar(value @ (Value::Int(_) | Value::Real(_))) if value.real().is_finite() => Ok(value),
-        _ => Err(wrong("needs finite numbers")),
+        Setting::Scalar(_) | Setting::Colour(_) | Setting::List(_) => Err(wrong("needs finite numbers")),
     };
     // In `0...5` the third point could belong to either number.
     if rest.starts_with('.') {

@@ -1,7 +1,7 @@
 //! What a results folder is of.
 
-use crate::analysis::Options;
 use crate::compiled::{Choice, Compiled};
+use crate::engines::Options;
 use crate::report::diagnostic_json;
 use crate::syntax::tokens;
 use serde::{Deserialize, Serialize};

@@ -2,8 +2,9 @@
 //!
 //! The shards weigh the same. Weighing by precision would favour those that happened to see little.
 
-use crate::analysis::{NEVER_SEEN, Options};
 use crate::diagnostic::{Diagnostic, Kind, Sources};
+use crate::engines::Options;
+use crate::measures::NEVER_SEEN;
 use crate::report::{Figure, Record, diagnostic_json};
 use rustc_hash::FxHashMap;
 

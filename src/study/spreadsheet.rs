@@ -85,7 +85,9 @@ fn setting(program: &Program, name: &str, cell: &str, decimal_mark: Option<char>
     let text = match program.definitions[lower::parameter(program, name)?].ty {
         Ty::Int | Ty::Real => number(cell, decimal_mark)?,
         Ty::Bool => cell.to_lowercase(),
-        _ => cell.into(),
+        Ty::Colour(_) | Ty::List(_) | Ty::Place | Ty::Fluid | Ty::Transition | Ty::Instance(_) | Ty::Unknown => {
+            cell.into()
+        }
     };
     lower::read_setting(program, name, &text)
 }

@@ -9,7 +9,7 @@ pub use junit::junit;
 pub use snapshot::{Entry, Snapshot, Unreadable};
 
 /// How one model fared.
-pub struct Outcome {
+pub struct TestOutcome {
     pub model: String,
     pub verdict: Verdict,
     /// What a reader needs to know: tables of changes, and errors.

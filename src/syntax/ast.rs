@@ -42,14 +42,14 @@ pub enum Body {
     Function(Vec<Input>, Expr),
     Place(Option<Expr>),
     Fluid(Option<Expr>, Vec<Clause>),
-    Transition(Transition),
+    Transition(TransitionItem),
     Enum(Vec<Name>),
     Module(Vec<Input>, Vec<Item>),
     Fixpoint(Expr, Vec<Clause>),
 }
 
 #[derive(Debug)]
-pub struct Transition {
+pub struct TransitionItem {
     pub pace: Pace,
     pub inputs: Expr,
     /// The chance of each case, which plain outputs do not have, and its arcs.
@@ -162,9 +162,7 @@ pub enum Operator {
 impl Expr {
     /// The name, if that is all that it is.
     pub fn as_name(&self) -> Option<&Name> {
-        match &self.kind {
-            ExprKind::Path(path) if path.len() == 1 && path[0].indices.is_empty() => Some(&path[0].name),
-            _ => None,
-        }
+        let ExprKind::Path(path) = &self.kind else { return None };
+        (path.len() == 1 && path[0].indices.is_empty()).then(|| &path[0].name)
     }
 }

@@ -1,7 +1,7 @@
 //! Builds expression trees from the grammar's flat operators, by precedence.
 
 use super::ast::{Argument, Binder, Binders, Expr, ExprKind, Name, Operator, Segment};
-use super::parse::Rule;
+use super::grammar::Rule;
 use super::{MAX_NESTING, mistakes};
 use crate::diagnostic::{Diagnostic, FileId, Span};
 use pest::iterators::{Pair, Pairs};
@@ -108,6 +108,7 @@ impl Builder {
     pub fn operand(&mut self, pair: Pair<Rule>) -> Built<Expr> {
         let (rule, text, span) = (pair.as_rule(), pair.as_str(), self.span(&pair));
         let mut parts = Parts::of(pair);
+        #[expect(clippy::wildcard_enum_match_arm, reason = "pest makes `Rule`, and the grammar allows no other here")]
         let kind = match rule {
             Rule::number => number(text, span)?,
             Rule::truth => ExprKind::Bool(text == "true"),

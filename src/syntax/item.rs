@@ -1,8 +1,8 @@
 //! Builds items from the grammar's rules.
 
-use super::ast::{Binders, Body, Clause, Declaration, Input, Item, Name, Pace, Transition, TypeName};
+use super::ast::{Binders, Body, Clause, Declaration, Input, Item, Name, Pace, TransitionItem, TypeName};
 use super::expression::{Builder, Built, Parts};
-use super::parse::Rule;
+use super::grammar::Rule;
 use pest::iterators::Pair;
 
 impl Builder {
@@ -14,6 +14,7 @@ impl Builder {
         let declare = |(name, family): (Name, Binders), body| {
             Item::Declaration(Declaration { name, doc: doc.into(), family, body }.into())
         };
+        #[expect(clippy::wildcard_enum_match_arm, reason = "pest makes `Rule`, and the grammar allows no other here")]
         match rule {
             Rule::assertion => items.push(Item::Assert(self.expression(parts.next()?)?)),
             Rule::import => items.push(self.import(parts.next()?)?),
@@ -71,7 +72,7 @@ impl Builder {
                 Ok((Some(self.expression(parts.next()?)?), self.expression(parts.next()?)?))
             })?,
         };
-        Ok(Body::Transition(Transition { pace, inputs, cases, clauses: self.clauses(parts)? }))
+        Ok(Body::Transition(TransitionItem { pace, inputs, cases, clauses: self.clauses(parts)? }))
     }
 
     fn clauses(&mut self, parts: &mut Parts) -> Built<Vec<Clause>> {

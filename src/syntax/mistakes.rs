@@ -1,6 +1,6 @@
 //! Words syntax errors, in the modeller's terms.
 
-use super::parse::Rule;
+use super::grammar::Rule;
 use super::tokens::{Token, TokenKind, tokens, without_comments};
 use super::{ITEM_WORDS, MAX_NESTING};
 use crate::diagnostic::{Diagnostic, FileId, Span};

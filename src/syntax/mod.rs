@@ -3,6 +3,7 @@
 pub mod ast;
 mod decode;
 mod expression;
+mod grammar;
 mod item;
 mod layout;
 mod mistakes;

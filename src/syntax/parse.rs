@@ -2,14 +2,11 @@
 
 use super::ast::{Body, Expr, File, Item};
 use super::expression::Builder;
+use super::grammar::{Grammar, Rule};
 use super::tokens::{Token, TokenKind, tokens, without_comments};
 use super::{ITEM_WORDS, MAX_ERRORS, mistakes, with_deep_stack};
 use crate::diagnostic::{Diagnostic, FileId, Span};
 use pest::Parser as _;
-
-#[derive(pest_derive::Parser)]
-#[grammar = "../grammar/srn.pest"]
-struct Grammar;
 
 /// The items that could be read, and the mistakes in the others.
 pub fn parse(file: FileId, text: &str) -> (File, Vec<Diagnostic>) {

@@ -40,7 +40,7 @@ fn a_ring_of_many_places_solves() {
 fn a_net_too_large_for_memory_names_what_grew() {
     let model = "place a, b, c = 1; timed t: c -> c + a, rate 1, guard #a % 2 >= 0; timed u: () -> b, rate 1, inhibit 2 * b; measure m = steady(#a);";
     run("solve --max-memory 8", model).fails(3, &["memory", "still growing: `a`"]);
-    run("solve --max-memory 8", "place a; immediate t: () -> a;").fails(3, &["no time passing", "`t`"]);
+    run("solve --max-memory 8", "place a; immediate t: () -> a;").fails(3, &["no time passing", "again and again: t"]);
 }
 
 #[test]

@@ -1,5 +1,6 @@
 //! Tests of the binary, as a user runs it.
 
+mod architecture;
 mod cases;
 mod common;
 mod delays;

@@ -150,6 +150,9 @@ proptest! {
             measure a = steady(all + sum(i in 1..3: fires(part[i].t0))); measure b = transient(all * #lock, 1);");
         let (reduced, plain) = (solve(&model), run("solve --no-reduce", &model));
         prop_assert_eq!(reduced.status, plain.status);
+        if plain.status != 0 {
+            plain.fails(1, &["timeless trap"]);
+        }
         for name in ["a", "b"].into_iter().filter(|_| plain.status == 0) {
             prop_assert!((reduced.value(name) - plain.value(name)).abs() <= 2e-8 * plain.value(name));
         }

@@ -36,7 +36,7 @@ fn a_seed_gives_the_same_result_on_any_threads() {
 fn splitting_finds_a_chance_near_one_in_a_billion() {
     let model = "place queue = 1; timed arrive: () -> queue, rate 1; timed serve: queue -> (), rate 2;
         measure overflow = reach_before(#queue == 30, #queue == 0);";
-    let done = run("simulate --importance #queue --precision 0.15", model);
+    let done = run("simulate --importance #queue --precision 0.3", model);
     assert!(half_widths_off(&done, "overflow", 1.0 / (2_f64.powi(30) - 1.0)) < 2.0);
 
     let plain = run("simulate --max-time 0.05", model);

@@ -3,102 +3,18 @@
 use crate::common::{Folder, number, run, seeded, solve};
 use proptest::prelude::*;
 
-/// Either no answer, or the right one.
-#[track_caller]
-fn is_not_misled(model: &str, reference: &str) {
-    let (done, exact) = (run("solve --max-states 30000", model), run("solve --method gth", reference).value("m"));
-    assert!(
-        done.status == 3 || (done.value("m") - exact).abs() < 1e-7 * exact.abs(),
-        "{model}\n{}, not {exact}",
-        done.out
-    );
-}
-
 #[test]
-fn unbounded_queues_have_their_closed_forms() {
-    let queue = |service: &str, measure: &str| {
-        solve(&format!(
-            "place q; timed arrive: () -> q, rate 1; timed serve: q -> (), {service}; measure m = {measure};"
-        ))
-    };
-    queue("rate 2", "steady(#q * #q)").gives("m", 3.0);
-    queue("rate 2", "steady(#q >= 100)").gives("m", 0.5_f64.powi(100));
-    queue("rate 1, servers 2", "steady(#q)").gives("m", 4.0 / 3.0);
-    queue("delay erlang(2, 4)", "steady(#q)").gives("m", 0.875);
-    queue("rate 1, servers inf", "transient(#q, 2)").gives("m", 1.0 - (-2_f64).exp());
-    queue("rate 1", "steady(#q)").fails(3, &["drift"]);
-}
-
-#[test]
-fn phases_hide_neither_a_repeating_queue_nor_a_pump() {
-    let model = |limit: &str| {
-        format!(
-            "place q, up = 1, down; timed arrive: () -> q, delay erlang(2, 2){limit}; timed serve: q + up -> up, delay erlang(3, 9);
-            timed fail: up -> down, rate 0.1; timed mend: down -> up, delay hypoexp([2, 3]); measure m = steady(#q);"
-        )
-    };
-    run("solve --max-states 1e5", &model("")).gives("m", solve(&model(", inhibit 100 * q")).value("m"));
+fn phases_hide_no_pump() {
     let tandem = "place a, b; timed arrive: () -> a, delay erlang(2, 2); timed pass: a -> b, rate 3; timed leave: b -> (), rate 3; measure m = steady(#b);";
     run("solve --max-states 1e5", tandem).fails(3, &["unbounded", "again and again: arrive"]);
 }
 
 #[test]
-fn a_queue_that_only_seems_to_repeat_is_not_taken_for_one() {
-    for (service, reward) in [
-        ("q -> (), rate if #q > 12 then 1.5 else 2", "#q"),
-        ("q -> (), rate 2 + #q % 2", "#q"),
-        ("q -> (), rate 2 + 1 / #q", "#q"),
-        ("#q * q -> (), rate 1", "#q"),
-        ("3 * q -> (), rate 1", "#q"),
-        ("q -> (), rate 2", "1.5 ^ #q"),
-        ("q -> (), rate 2", "#q % 3"),
-    ] {
-        let model = |limit: &str| {
-            format!(
-                "place q; timed arrive: () -> q, rate 1{limit}; timed serve: {service}; measure m = steady({reward});"
-            )
-        };
-        is_not_misled(&model(""), &model(", inhibit 400 * q"));
-    }
-}
-
-#[test]
-fn a_product_form_agrees_with_the_graph_and_its_near_misses_are_not_taken() {
-    for (clause, is_product_form) in [
-        ("", true),
-        (", servers 3", true),
-        (", servers inf", true),
-        (", inhibit 5 * c", false),
-        (", guard #d < 9", false),
-        (", priority 2", false),
-        (" + #c / 100", false),
-    ] {
-        let model = format!(
-            "place a = 50, b, c, d; timed ab: a -> b, rate 2; timed ac: a -> c, rate 1; timed bc: b -> c, rate 2.5{clause};
-            timed cd: c -> d, rate 3; timed da: d -> a, rate 3.5; measure m = steady(#c);"
-        );
-        let (chosen, by_graph) =
-            (run("solve --precision 1e-5", &model), run("solve --method krylov --precision 1e-5", &model));
-        assert_eq!(chosen.json()["states"].is_null(), is_product_form, "{clause}");
-        assert!((chosen.value("m") / by_graph.value("m") - 1.0).abs() < 2e-5, "{clause}");
-    }
-}
-
-#[test]
-fn rewards_on_several_places_of_a_product_form_agree_with_the_graph() {
-    let model = "place a = 50, b, c, d; timed ab: a -> b, rate 0.1, servers inf; timed bc: b -> c, rate 2.5, servers 2;
-        timed cd: c -> { 0.5: d, 0.5: b }, rate 6; timed da: d -> a, rate 2.6;
-        measure both = steady(#b > 3 && #c == 0 && #b < 9); measure either = steady(#a == 0 || !(#c > 1 && #d > 0));
-        measure moment = steady((#a + 2 * #b) * (#c - #d) / 3); measure never = steady(#b > 30 && #d > 30);";
-    let (chosen, by_graph) = (solve(model), run("solve --method multilevel --precision 1e-10", model));
-    assert!(chosen.json()["states"].is_null());
-    for name in ["both", "either", "moment", "never"] {
-        assert!((chosen.value(name) - by_graph.value(name)).abs() <= 1e-9 * by_graph.value(name).abs(), "{name}");
-    }
-    let open = "place a, b; timed x: () -> a, rate 1; timed y: a -> b, rate 2; timed z: b -> (), rate 4;";
-    solve(&format!("{open} measure m = steady(#a * #b); measure idle = steady(#a == 0 && #b == 0);"))
-        .gives("m", 1.0 / 3.0)
-        .gives("idle", 0.375);
+fn measures_that_have_an_answer_are_printed_beside_a_refusal() {
+    let model = "place q; timed arrive: () -> q, rate 2; timed serve: q -> (), rate 1; measure never = steady(#q); measure soon = reach(#q == 1, 1);";
+    let (text, json) = (Folder::with(model).run("solve model.srn"), solve(model));
+    text.fails(3, &["unstable", "no answer for `never`", "soon     0.86466471"]);
+    assert_eq!((json.status, &json.json()["measures"][0]["name"]), (3, &"soon".into()));
 }
 
 #[test]

@@ -54,6 +54,11 @@ impl Symmetry {
         self.classes.is_empty()
     }
 
+    /// The number of its permutations, which is the most markings that one can stand for.
+    pub fn order(&self) -> f64 {
+        self.class_sizes().flat_map(|size| 1..=size).map(|factor| factor as f64).product()
+    }
+
     pub fn class_sizes(&self) -> impl Iterator<Item = usize> {
         self.classes.iter().map(Vec::len)
     }

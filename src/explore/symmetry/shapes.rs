@@ -11,15 +11,15 @@ pub struct Shapes<'a> {
     queries: Vec<&'a QueryKind>,
     /// For each expression, whether it is compared by its form even if it is constant.
     symbolic: Vec<bool>,
-    interned: FxHashMap<(Kind, Vec<u64>), u64>,
-    original: Summary,
+    interned: FxHashMap<(ShapeKind, Vec<u64>), u64>,
+    original: NetShape,
     /// The permutation being tried, and the shapes found under it.
     place_images: Vec<PlaceId>,
     expr_shapes: Vec<Option<u64>>,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
-enum Kind {
+enum ShapeKind {
     Constant,
     Parameter,
     Tokens,
@@ -34,7 +34,7 @@ enum Kind {
 }
 
 #[derive(Default)]
-struct Summary {
+struct NetShape {
     /// Sorted by shape.
     transitions: Vec<(u64, TransitionId)>,
     /// The assertions together, then each query.
@@ -48,7 +48,7 @@ impl<'a> Shapes<'a> {
             queries,
             symbolic: if for_any_parameters { net.parameter_dependence() } else { vec![false; net.exprs.len()] },
             interned: FxHashMap::default(),
-            original: Summary::default(),
+            original: NetShape::default(),
             place_images: (0..net.places.len()).collect(),
             expr_shapes: vec![None; net.exprs.len()],
         };
@@ -79,21 +79,21 @@ impl<'a> Shapes<'a> {
         (permuted.observers == self.original.observers).then_some(images)
     }
 
-    fn summary(&mut self) -> Summary {
+    fn summary(&mut self) -> NetShape {
         let net = self.net;
         let by_id: Vec<u64> = (0..net.transitions.len()).map(|id| self.transition(id)).collect();
         let assertions = net.assertions.iter().map(|&assertion| self.expr(assertion)).collect();
-        let mut observers = vec![self.unordered(Kind::List, assertions)];
+        let mut observers = vec![self.unordered(ShapeKind::List, assertions)];
         for query in self.queries.clone() {
             observers.extend(query.conditions().into_iter().map(|condition| self.expr(condition)));
             if let Some(reward) = query.reward() {
                 let impulses = reward.impulses.iter().map(|&(id, factor)| self.pair(by_id[id], factor)).collect();
-                observers.extend([self.expr(reward.rate), self.unordered(Kind::List, impulses)]);
+                observers.extend([self.expr(reward.rate), self.unordered(ShapeKind::List, impulses)]);
             }
         }
         let mut transitions: Vec<(u64, TransitionId)> = by_id.into_iter().zip(0..).collect();
         transitions.sort_unstable();
-        Summary { transitions, observers }
+        NetShape { transitions, observers }
     }
 
     fn transition(&mut self, id: TransitionId) -> u64 {
@@ -108,34 +108,35 @@ impl<'a> Shapes<'a> {
         parts.extend(transition.intensity_exprs().into_iter().map(|expr| self.expr(expr)));
         let sets =
             transition.sets.iter().map(|&(place, value)| self.pair(self.place_images[place] as u64, value)).collect();
-        parts.push(self.unordered(Kind::List, sets));
+        parts.push(self.unordered(ShapeKind::List, sets));
         let case = |case: &crate::net::Case| {
             let outputs = self.arcs(&case.outputs);
             self.pair(outputs, case.chance)
         };
         let cases = transition.cases.iter().map(case).collect();
-        parts.push(self.unordered(Kind::List, cases));
-        self.intern(Kind::List, parts)
+        parts.push(self.unordered(ShapeKind::List, cases));
+        self.intern(ShapeKind::List, parts)
     }
 
     fn enabling(&mut self, transition: &Transition) -> u64 {
         let parts = vec![self.arcs(&transition.inputs), self.arcs(&transition.inhibitors), self.expr(transition.guard)];
-        self.intern(Kind::Enabled, parts)
+        self.intern(ShapeKind::Enabled, parts)
     }
 
     fn arcs(&mut self, arcs: &[Arc]) -> u64 {
         let arc = |arc: &Arc| {
             let terms = arc.varying.iter().map(|&term| self.expr(term)).collect();
-            let parts = vec![self.place_images[arc.place] as u64, arc.fixed as u64, self.unordered(Kind::List, terms)];
-            self.intern(Kind::List, parts)
+            let parts =
+                vec![self.place_images[arc.place] as u64, arc.fixed as u64, self.unordered(ShapeKind::List, terms)];
+            self.intern(ShapeKind::List, parts)
         };
         let arcs = arcs.iter().map(arc).collect();
-        self.unordered(Kind::List, arcs)
+        self.unordered(ShapeKind::List, arcs)
     }
 
     fn pair(&mut self, first: u64, expr: ExprId) -> u64 {
         let parts = vec![first, self.expr(expr)];
-        self.intern(Kind::List, parts)
+        self.intern(ShapeKind::List, parts)
     }
 
     fn expr(&mut self, id: ExprId) -> u64 {
@@ -150,30 +151,35 @@ impl<'a> Shapes<'a> {
     fn new_expr(&mut self, id: ExprId) -> u64 {
         let net = self.net;
         if let Some(value) = net.exprs.constant(id).filter(|_| !self.symbolic[id.index()]) {
-            return self.intern(Kind::Constant, vec![value.ty() as u64, value.int() as u64, value.real().to_bits()]);
+            return self
+                .intern(ShapeKind::Constant, vec![value.ty() as u64, value.int() as u64, value.real().to_bits()]);
         }
         let node = net.exprs.node(id);
         let operands = node.operands().map(|operand| self.expr(operand)).collect();
         match *node {
-            Node::Parameter(parameter, _) => self.intern(Kind::Parameter, vec![parameter as u64]),
-            Node::Tokens(place) => self.intern(Kind::Tokens, vec![self.place_images[place] as u64]),
+            Node::Parameter(parameter, _) => self.intern(ShapeKind::Parameter, vec![parameter as u64]),
+            Node::Tokens(place) => self.intern(ShapeKind::Tokens, vec![self.place_images[place] as u64]),
             Node::Enabled(transition) => self.enabling(&net.transitions[transition]),
-            Node::Dead => self.intern(Kind::Opaque, Vec::new()),
-            Node::Unary(op, _) => self.intern(Kind::Unary(op), operands),
-            Node::Binary(op @ (Binary::Equal | Binary::NotEqual), ..) => self.unordered(Kind::Binary(op), operands),
-            Node::Binary(op, ..) => self.intern(Kind::Binary(op), operands),
-            Node::Fold(op, _) => self.unordered(Kind::Fold(op), operands),
-            Node::If(..) => self.intern(Kind::If, operands),
-            _ => self.intern(Kind::Opaque, vec![id.index() as u64]),
+            Node::Dead => self.intern(ShapeKind::Opaque, Vec::new()),
+            Node::Unary(op, _) => self.intern(ShapeKind::Unary(op), operands),
+            Node::Binary(op @ (Binary::Equal | Binary::NotEqual), ..) => {
+                self.unordered(ShapeKind::Binary(op), operands)
+            }
+            Node::Binary(op, ..) => self.intern(ShapeKind::Binary(op), operands),
+            Node::Fold(op, _) => self.unordered(ShapeKind::Fold(op), operands),
+            Node::If(..) => self.intern(ShapeKind::If, operands),
+            Node::Literal(_) | Node::Level(_) | Node::Query(_) | Node::Derivative(..) => {
+                self.intern(ShapeKind::Opaque, vec![id.index() as u64])
+            }
         }
     }
 
-    fn unordered(&mut self, kind: Kind, mut parts: Vec<u64>) -> u64 {
+    fn unordered(&mut self, kind: ShapeKind, mut parts: Vec<u64>) -> u64 {
         parts.sort_unstable();
         self.intern(kind, parts)
     }
 
-    fn intern(&mut self, kind: Kind, parts: Vec<u64>) -> u64 {
+    fn intern(&mut self, kind: ShapeKind, parts: Vec<u64>) -> u64 {
         let next = self.interned.len() as u64;
         *self.interned.entry((kind, parts)).or_insert(next)
     }

@@ -1,13 +1,14 @@
 //! A net as guarded commands, for languages that have no arcs: the firing rule, written out as expressions.
 
 use crate::formats::names::Names;
-use crate::net::{Arc, Binary, Editor, ExprId, Fold, Measure, Net, Node, PlaceId, QueryKind, Reward, Unary};
+use crate::net::{Arc, Binary, ExprId, Fold, Net, NetMeasure, Node, PlaceId, QueryKind, Reward, Unary};
+use crate::transform::Editor;
 use std::collections::BTreeMap;
 
-pub struct Commands {
+pub struct GuardedCommands {
     pub net: Net,
     /// For each transition.
-    pub commands: Vec<Command>,
+    pub commands: Vec<GuardedCommand>,
     /// See [`crate::formats::spelling::Speller::expansions`].
     pub expansions: Vec<ExprId>,
     pub vanishing: ExprId,
@@ -15,7 +16,7 @@ pub struct Commands {
     pub names: Names,
 }
 
-pub struct Command {
+pub struct GuardedCommand {
     /// Whether it may fire, priorities considered.
     pub fires: ExprId,
     pub intensity: ExprId,
@@ -27,13 +28,13 @@ const RESERVED: &str = "A bool clock const ctmc C double dtmc E endinit endinvar
     invariant I int label max mdp min module X nondeterministic Pmax Pmin P probabilistic prob pta rate rewards Rmax Rmin R S stochastic system true U W
     ma smg floor ceil pow mod log round net x True False Min Max If Mod Pow when ever Infinite";
 
-impl Commands {
+impl GuardedCommands {
     pub fn new(original: &Net) -> Self {
         let mut net = original.clone();
         let mut editor = Editor::new(&mut net);
         let mut expansions: Vec<ExprId> =
             original.transitions.iter().map(|transition| allowed(&mut editor, transition)).collect();
-        let mut commands: Vec<Command> =
+        let mut commands: Vec<GuardedCommand> =
             (0..original.transitions.len()).map(|id| command(&mut editor, id, expansions[id])).collect();
         let candidates: Vec<ExprId> = commands.iter().map(|command| command.fires).collect();
         let any_where = |editor: &mut Editor, wanted: &dyn Fn(&crate::net::Transition) -> bool| {
@@ -69,7 +70,7 @@ impl Commands {
     }
 
     /// The query that a measure is, if it is just one.
-    pub fn query(&self, measure: &Measure) -> Option<QueryKind> {
+    pub fn query(&self, measure: &NetMeasure) -> Option<QueryKind> {
         if let Node::Query(query) = *self.net.exprs.node(measure.value) {
             Some(self.net.queries[query].kind.clone())
         } else {
@@ -113,7 +114,7 @@ fn all(editor: &mut Editor, mut conditions: Vec<ExprId>) -> ExprId {
     if conditions.is_empty() { editor.literal(true) } else { editor.fold(Fold::All, conditions) }
 }
 
-fn command(editor: &mut Editor, id: usize, allowed: ExprId) -> Command {
+fn command(editor: &mut Editor, id: usize, allowed: ExprId) -> GuardedCommand {
     let transition = editor.net.transitions[id].clone();
     let parts = transition.intensity_exprs();
     let mut intensity = parts[0];
@@ -138,5 +139,5 @@ fn command(editor: &mut Editor, id: usize, allowed: ExprId) -> Command {
         terms.extend(transition.sets.iter().map(|&(place, value)| (place, vec![value])));
         (case.chance, terms.into_iter().map(|(place, terms)| (place, editor.fold(Fold::Sum, terms))).collect())
     };
-    Command { fires, intensity, cases: transition.cases.iter().map(case).collect() }
+    GuardedCommand { fires, intensity, cases: transition.cases.iter().map(case).collect() }
 }

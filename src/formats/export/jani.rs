@@ -1,15 +1,16 @@
 //! JANI (Budde and others, 2017): a Markov chain, or a Markov automaton if the net has immediate transitions.
 
-use super::commands::{Command, Commands};
+use super::commands::{GuardedCommand, GuardedCommands};
 use super::{Exported, left_out, refuse_extensions};
 use crate::diagnostic::Diagnostic;
-use crate::net::{Binary, Editor, ExprId, Fold, Net, Node, QueryKind, Type, Unary, Value as Constant, with_stack};
+use crate::net::{Binary, ExprId, Fold, Net, Node, QueryKind, Type, Unary, Value as Constant, with_stack};
+use crate::transform::Editor;
 use serde_json::{Value, json};
 use std::cell::Cell;
 
 pub fn jani(net: &Net) -> Exported {
     refuse_extensions(net, false)?;
-    let mut commands = Commands::new(net);
+    let mut commands = GuardedCommands::new(net);
     let is_automaton = net.transitions.iter().any(|transition| transition.is_immediate());
     let rates: Vec<_> = net
         .measures
@@ -29,7 +30,7 @@ pub fn jani(net: &Net) -> Exported {
     let reward_names: Vec<String> =
         net.measures.iter().map(|measure| commands.names.fresh(&format!("reward_{}", measure.name))).collect();
 
-    let writer = Writer { commands: &commands, budget: Cell::new(5_000_000) };
+    let writer = JaniWriter { commands: &commands, budget: Cell::new(5_000_000) };
     let mut edges = Vec::new();
     for (_, command) in net.transitions.iter().zip(&commands.commands).filter(|entry| !entry.0.is_immediate()) {
         let (guard, rate) = (writer.expr(command.fires)?, writer.expr(command.intensity)?);
@@ -67,8 +68,8 @@ pub fn jani(net: &Net) -> Exported {
     Ok((format!("{model:#}\n"), warnings))
 }
 
-struct Writer<'a> {
-    commands: &'a Commands,
+struct JaniWriter<'a> {
+    commands: &'a GuardedCommands,
     /// `let`s are written out in full, which can take without end.
     budget: Cell<usize>,
 }
@@ -90,8 +91,8 @@ fn folded(op: &str, mut operands: Vec<Value>) -> Value {
     infix(op, folded(op, operands), folded(op, right))
 }
 
-impl Writer<'_> {
-    fn destinations(&self, command: &Command, share: Option<ExprId>) -> Result<Vec<Value>, Diagnostic> {
+impl JaniWriter<'_> {
+    fn destinations(&self, command: &GuardedCommand, share: Option<ExprId>) -> Result<Vec<Value>, Diagnostic> {
         let destination = |(chance, updates): &(ExprId, Vec<(usize, ExprId)>)| {
             let assignments = updates.iter().map(|&(place, tokens)| {
                 Ok(json!({ "ref": self.commands.place_names[place], "value": self.expr(tokens)? }))
@@ -206,7 +207,11 @@ impl Writer<'_> {
                 };
                 folded(sign, operands.iter().map(|&operand| part(operand)).collect::<Result<_, _>>()?)
             }
-            _ => return Err(refuse("it has no way to write this")),
+            (Some(_), _)
+            | (None, Node::Literal(_) | Node::Parameter(..) | Node::Level(_) | Node::Query(_) | Node::Derivative(..)) =>
+            {
+                return Err(refuse("it has no way to write this"));
+            }
         })
     }
 }

@@ -1,6 +1,7 @@
 //! The generator of the tangible chain in Matrix Market form, and its markings.
 
 use crate::explore::Graph;
+use crate::markov::Generator;
 use crate::net::Net;
 use std::io::{self, Write};
 
@@ -8,12 +9,8 @@ use std::io::{self, Write};
 pub fn matrix_market(graph: &Graph, out: &mut dyn Write) -> io::Result<()> {
     let chain = &graph.chain;
     let column = |target: usize| {
-        let entries: Vec<(usize, f64)> = chain
-            .incoming
-            .row(target)
-            .chain([(target, -chain.exit_rates[target])])
-            .filter(|entry| entry.1 != 0.0)
-            .collect();
+        let entries: Vec<(usize, f64)> =
+            chain.inflows(target).chain([(target, -chain.exit_rate(target))]).filter(|entry| entry.1 != 0.0).collect();
         entries
             .chunk_by(|a, b| a.0 == b.0)
             .map(|same| (same[0].0, target, same.iter().map(|entry| entry.1).sum::<f64>()))

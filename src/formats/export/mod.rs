@@ -12,7 +12,7 @@ pub use petri::{pnml, pnpro};
 pub use prism::prism;
 
 use crate::diagnostic::{Diagnostic, Span};
-use crate::net::{Measure, Net, Timing};
+use crate::net::{Net, NetMeasure, Timing};
 
 /// The text, and the warnings.
 pub type Exported = Result<(String, Vec<Diagnostic>), Diagnostic>;
@@ -37,7 +37,7 @@ fn refusal(name: &str, span: Span, why: &str) -> Diagnostic {
     Diagnostic::no_answer(format!("the format cannot express `{name}`")).label(span, why)
 }
 
-fn left_out(measure: &Measure) -> Diagnostic {
+fn left_out(measure: &NetMeasure) -> Diagnostic {
     Diagnostic::warning(format!("the measure `{}` is left out", measure.name))
         .label(measure.span, "the format has no way to ask for it")
 }

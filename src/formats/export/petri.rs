@@ -1,19 +1,18 @@
 //! GreatSPN's projects and PIPE's PNML.
 
-use super::commands::{Commands, multiplicity};
+use super::commands::{GuardedCommands, multiplicity};
 use super::{Exported, left_out, refusal, refuse_extensions};
 use crate::diagnostic::Diagnostic;
 use crate::formats::escape_xml;
 use crate::formats::spelling::{Dialect, Speller};
-use crate::net::{
-    Delay, Editor, ExprId, Memory, Net, Node, PlaceId, QueryKind, Setting, Timing, Transition, Type, Value,
-};
+use crate::net::{Delay, ExprId, Memory, Net, Node, PlaceId, QueryKind, Setting, Timing, Transition, Type, Value};
+use crate::transform::Editor;
 
 /// Where each place and then each transition is drawn, in units of an arc's length.
 pub type Positions<'a> = &'a [(f64, f64)];
 
 struct Petri {
-    commands: Commands,
+    commands: GuardedCommands,
     transition_names: Vec<String>,
     /// For each transition: the kind of each arc, its place and its multiplicity.
     arcs: Vec<Vec<(&'static str, PlaceId, ExprId)>>,
@@ -31,7 +30,7 @@ impl Petri {
         {
             return Err(refusal(&odd.name, odd.span, "it has no cases or output gates"));
         }
-        let mut commands = Commands::new(net);
+        let mut commands = GuardedCommands::new(net);
         let mut editor = Editor::new(&mut commands.net);
         let arcs_of = |transition: &Transition| {
             let lists = [
@@ -165,15 +164,14 @@ fn greatspn_timing(
             format!("type=\"IMM\" weight=\"{}\" priority=\"{}\"", spell(transition.weight)?, priority(net, transition))
         }
         // GreatSPN heeds the servers only where the rate is one number or parameter.
-        &Timing::Exponential { rate, servers } => match (net.exprs.node(rate), constant(servers)) {
-            (Node::Literal(_) | Node::Parameter(..), Some(f64::INFINITY)) => {
-                format!("type=\"EXP\" delay=\"{}\" nservers=\"Infinite\"", spell(rate)?)
+        &Timing::Exponential { rate, servers } => {
+            let is_plain = matches!(net.exprs.node(rate), Node::Literal(_) | Node::Parameter(..));
+            match constant(servers).filter(|_| is_plain) {
+                Some(f64::INFINITY) => format!("type=\"EXP\" delay=\"{}\" nservers=\"Infinite\"", spell(rate)?),
+                Some(servers) => format!("type=\"EXP\" delay=\"{}\" nservers=\"{servers}\"", spell(rate)?),
+                None => format!("type=\"EXP\" delay=\"{}\" nservers=\"1\"", spell(intensity)?),
             }
-            (Node::Literal(_) | Node::Parameter(..), Some(servers)) => {
-                format!("type=\"EXP\" delay=\"{}\" nservers=\"{servers}\"", spell(rate)?)
-            }
-            _ => format!("type=\"EXP\" delay=\"{}\" nservers=\"1\"", spell(intensity)?),
-        },
+        }
         Timing::General { delay, servers, memory: Memory::Enabling } if constant(*servers) == Some(1.0) => match *delay
         {
             Delay::Det { time } => format!("type=\"GEN\" delay=\"I[{}]\"", spell(time)?),
@@ -183,13 +181,20 @@ fn greatspn_timing(
             Delay::Erlang { phases, rate } => {
                 format!("type=\"GEN\" delay=\"Erlang[{}, {}]\"", spell(rate)?, spell(phases)?)
             }
-            _ => return Err(refuse()),
+            Delay::Exponential { .. }
+            | Delay::Hypoexp { .. }
+            | Delay::Hyperexp { .. }
+            | Delay::PhaseType { .. }
+            | Delay::Weibull { .. }
+            | Delay::Lognormal { .. }
+            | Delay::Gamma { .. }
+            | Delay::Pareto { .. } => return Err(refuse()),
         },
         Timing::General { .. } => return Err(refuse()),
     })
 }
 
-fn greatspn_measure(petri: &Petri, measure: &crate::net::Measure, speller: &Speller) -> Option<String> {
+fn greatspn_measure(petri: &Petri, measure: &crate::net::NetMeasure, speller: &Speller) -> Option<String> {
     let QueryKind::Steady { reward } = petri.commands.query(measure)? else { return None };
     let exprs = &speller.net.exprs;
     let mut terms = Vec::new();

@@ -1,6 +1,6 @@
 //! The PRISM language, as a continuous-time Markov chain. Properties follow as comments that start with `//?`.
 
-use super::commands::Commands;
+use super::commands::GuardedCommands;
 use super::{Exported, left_out, refusal, refuse_extensions};
 use crate::diagnostic::Diagnostic;
 use crate::formats::spelling::{Dialect, Speller};
@@ -13,7 +13,7 @@ pub fn prism(net: &Net, bounds: impl FnOnce() -> Result<Vec<i64>, Diagnostic>) -
         return Err(refusal(&immediate.name, immediate.span, "a PRISM chain has no immediate transitions")
             .help("`--to jani` and `--to mtx` can"));
     }
-    let mut commands = Commands::new(net);
+    let mut commands = GuardedCommands::new(net);
     let measures: Vec<_> = net
         .measures
         .iter()
@@ -26,7 +26,7 @@ pub fn prism(net: &Net, bounds: impl FnOnce() -> Result<Vec<i64>, Diagnostic>) -
             )
         })
         .collect();
-    let Commands { net: written, commands, expansions, place_names, mut names, .. } = commands;
+    let GuardedCommands { net: written, commands, expansions, place_names, mut names, .. } = commands;
     let speller = Speller {
         net: &written,
         dialect: Dialect::Prism,

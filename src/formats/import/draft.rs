@@ -15,7 +15,7 @@ pub struct Draft {
     pub parameters: Vec<String>,
     pub places: Vec<String>,
     /// By the key that arcs refer to.
-    pub transitions: IndexMap<String, Transition>,
+    pub transitions: IndexMap<String, DraftTransition>,
     pub measures: Vec<String>,
     pub warnings: Vec<Diagnostic>,
     /// The one colour that PIPE's tokens may have.
@@ -23,7 +23,7 @@ pub struct Draft {
 }
 
 #[derive(Default)]
-pub struct Transition {
+pub struct DraftTransition {
     pub head: String,
     /// Each with its multiplicity and place.
     pub inputs: Vec<(String, String)>,
@@ -77,7 +77,7 @@ impl Draft {
         let sections = [
             self.parameters.clone(),
             places,
-            self.transitions.values().map(Transition::text).collect(),
+            self.transitions.values().map(DraftTransition::text).collect(),
             self.measures.clone(),
         ];
         let sections =
@@ -91,7 +91,7 @@ impl Draft {
     }
 }
 
-impl Transition {
+impl DraftTransition {
     fn text(&self) -> String {
         let term =
             |(count, place): &(String, String)| if count == "1" { place.clone() } else { format!("{count} * {place}") };

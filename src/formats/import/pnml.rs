@@ -1,8 +1,8 @@
 //! PIPE's PNML, and the standard's place/transition nets.
 
-use super::children;
-use super::draft::{Draft, Transition};
+use super::draft::{Draft, DraftTransition};
 use super::formula::Meaning;
+use super::xml::children;
 use crate::diagnostic::Diagnostic;
 use crate::net::Type;
 use indexmap::IndexMap;
@@ -108,8 +108,10 @@ fn transition(
         Some(parameter) => parameter.clone(),
         None => draft.formula(node, value(node, "rate").unwrap_or("1"), Type::Real)?.text,
     };
-    let mut transition =
-        Transition { head: format!("{} {name}", if timed { "timed" } else { "immediate" }), ..Transition::default() };
+    let mut transition = DraftTransition {
+        head: format!("{} {name}", if timed { "timed" } else { "immediate" }),
+        ..DraftTransition::default()
+    };
     transition.clauses.extend(
         (timed || strength.parse() != Ok(1.0)).then(|| format!("{} {strength}", if timed { "rate" } else { "weight" })),
     );

@@ -1,8 +1,8 @@
 //! GreatSPN's `.PNPRO` projects.
 
-use super::children;
-use super::draft::{Draft, Transition};
+use super::draft::{Draft, DraftTransition};
 use super::formula::{Meaning, Translator};
+use super::xml::children;
 use crate::diagnostic::Diagnostic;
 use crate::net::Type;
 use roxmltree::Node;
@@ -108,9 +108,9 @@ fn parameter(node: Node, name: &str, pages: &[Node], draft: &mut Draft) -> Resul
 
 fn transition(node: Node, name: &str, draft: &mut Draft) -> Result<(), Diagnostic> {
     let kind = attribute(node, &["type"], "EXP");
-    let mut transition = Transition {
+    let mut transition = DraftTransition {
         head: format!("{} {name}", if kind == "IMM" { "immediate" } else { "timed" }),
-        ..Transition::default()
+        ..DraftTransition::default()
     };
     let servers = attribute(node, &["nservers"], if kind == "EXP" { "Infinite" } else { "1" });
     let mut clause = |word: &str, value: String| {

@@ -1,13 +1,17 @@
 //! Builds each front from its rates and from what its children leave, and eliminates it. Subtrees run side by side,
 //! and the result is the same on any number of threads.
 
-use super::plan::{Entries, Plan};
-use super::{Factors, Stuck, front};
+use super::factors::{Factors, Stuck};
+use super::front;
+use super::plan::{EliminationPlan, Entries};
 use crate::diagnostic::Monitor;
-use crate::markov::SparseMatrix;
+use crate::markov::CsrMatrix;
 use faer::Mat;
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
+
+/// A front with more states takes long enough to be told of.
+const SLOW_FRONT: usize = 500;
 
 /// A front, with its parts of the factors.
 struct Task<'a> {
@@ -17,16 +21,11 @@ struct Task<'a> {
 }
 
 /// For each front that is still to come, its children with the rates that they have left.
-type Waiting = FxHashMap<usize, Vec<(usize, Mat<f64>)>>;
+type PendingUpdates = FxHashMap<usize, Vec<(usize, Mat<f64>)>>;
 
-impl Plan {
+impl EliminationPlan {
     /// `incoming` has the pattern that the plan was made for. [`Factors::solve`] needs `keep_onward`.
-    pub fn factor(
-        &self,
-        incoming: &SparseMatrix,
-        keep_onward: bool,
-        monitor: &dyn Monitor,
-    ) -> Result<Factors<'_>, Stuck> {
+    pub fn factor(&self, incoming: &CsrMatrix, keep_onward: bool, monitor: &dyn Monitor) -> Result<Factors<'_>, Stuck> {
         let entries = self.entries_by_first_pivot(incoming);
         let stored = self.stored();
         let mut factors =
@@ -43,8 +42,8 @@ impl Plan {
         let top = lists.pop().unwrap_or_default();
         lists.retain(|list| !list.is_empty());
         let left: Vec<_> =
-            lists.into_par_iter().map(|list| self.run(list, &entries, Waiting::default(), monitor)).collect();
-        let mut waiting = Waiting::default();
+            lists.into_par_iter().map(|list| self.run(list, &entries, PendingUpdates::default(), monitor)).collect();
+        let mut waiting = PendingUpdates::default();
         for updates in left {
             updates?.into_iter().for_each(|(parent, children)| waiting.entry(parent).or_default().extend(children));
         }
@@ -54,10 +53,15 @@ impl Plan {
 
     /// Whole subtrees go to the thread with the least work so far. The fronts above them get none, and come last.
     fn threads_of_fronts(&self, threads: usize) -> Vec<Option<usize>> {
+        /// Multiplications, of some milliseconds.
         const WORTH_SHARING: f64 = 2e7;
+        /// Gathering one entry of a front costs as much as so many multiplications in a dense product.
+        const ASSEMBLY_COST: f64 = 30.0;
+        /// With so many subtrees for each thread, the greedy shares come out nearly even.
+        const SUBTREES_PER_THREAD: usize = 8;
         let mut assigned = vec![None; self.fronts.len()];
         let mut below: Vec<f64> = (0..self.fronts.len())
-            .map(|front| self.work_of(front) + 30.0 * (self.states(front).len() as f64).powi(2))
+            .map(|front| self.work_of(front) + ASSEMBLY_COST * (self.states(front).len() as f64).powi(2))
             .collect();
         let total: f64 = below.iter().sum();
         if threads == 1 || total < WORTH_SHARING {
@@ -67,8 +71,12 @@ impl Plan {
             front.parent.into_iter().for_each(|parent| below[parent] += below[index]);
         }
         let mut loads = vec![0.0_f64; threads];
-        for (index, front) in
-            self.fronts.iter().enumerate().rev().filter(|&(index, _)| below[index] < total / (8 * threads) as f64)
+        for (index, front) in self
+            .fronts
+            .iter()
+            .enumerate()
+            .rev()
+            .filter(|&(index, _)| below[index] < total / (SUBTREES_PER_THREAD * threads) as f64)
         {
             assigned[index] = front.parent.and_then(|parent| assigned[parent]).or_else(|| {
                 let idlest = (0..threads).min_by(|&a, &b| loads[a].total_cmp(&loads[b]))?;
@@ -83,9 +91,9 @@ impl Plan {
         &self,
         tasks: Vec<Task>,
         entries: &Entries,
-        mut waiting: Waiting,
+        mut waiting: PendingUpdates,
         monitor: &dyn Monitor,
-    ) -> Result<Waiting, Stuck> {
+    ) -> Result<PendingUpdates, Stuck> {
         let mut slots = vec![0_u32; self.order.len()];
         for Task { front: index, mut into, mut onward } in tasks {
             let (states, pivots) = (self.states(index), self.fronts[index].pivots);
@@ -122,7 +130,7 @@ impl Plan {
             if let Some(parent) = self.fronts[index].parent {
                 waiting.entry(parent).or_default().push((index, rates.get(pivots.., pivots..).to_owned()));
             }
-            if states.len() > 500 {
+            if states.len() > SLOW_FRONT {
                 monitor.progress("fronts eliminated", index as u64, Some(self.fronts.len() as u64));
             }
         }

@@ -39,6 +39,7 @@ pub fn eliminate(rates: &mut Mat<f64>, count: usize) -> Result<(), usize> {
 
 /// Halved by its size alone, so that the threads do not change the rounding.
 fn add_product(sum: MatMut<f64>, left: MatRef<f64>, right: MatRef<f64>) {
+    /// Columns; a narrower product is over before another thread wakes.
     const WORTH_SHARING: usize = 400;
     let half = sum.ncols() / 2;
     if sum.ncols() < WORTH_SHARING {

@@ -1,6 +1,6 @@
 //! The order of elimination, by approximate minimum degree (Amestoy, Davis and Duff, 1996), and its dense fronts.
 
-use crate::markov::SparseMatrix;
+use crate::markov::CsrMatrix;
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::perm::PermRef;
 use faer::sparse::SymbolicSparseColMatRef;
@@ -9,7 +9,7 @@ use faer::sparse::linalg::cholesky::{
 };
 use faer::sparse::linalg::{SupernodalThreshold, amd};
 
-pub struct Plan {
+pub struct EliminationPlan {
     /// The states in the order of their elimination, and each state's position in it. Fronts speak of positions.
     pub(super) order: Vec<u32>,
     positions: Vec<u32>,
@@ -32,25 +32,25 @@ pub(super) struct Entries {
 
 /// Up to this size a chain is one dense front.
 const DENSE: usize = 48;
+/// What the ordering and the sorted entries take.
+const ORDERING_BYTES_PER_RATE: usize = 60;
+const ORDERING_BYTES_PER_STATE: usize = 100;
+/// Two factors, and as much again for the fronts that wait.
+const BYTES_PER_FACTOR_ENTRY: f64 = 32.0;
+/// The ordering counts its workspace, some times the symmetrised pattern, in 32 bits.
+const MOST_RATES: usize = 1 << 29;
 
-/// How far back a state's first source lies at most. In breadth-first order that is about the widest level, which
-/// tells the size of the largest front long before an ordering could.
-pub fn bandwidth(incoming: &SparseMatrix) -> usize {
-    let first_source =
-        |state: usize| incoming.columns[incoming.range(state)].first().map_or(state, |&source| source as usize);
-    (0..incoming.size()).map(|state| state.saturating_sub(first_source(state))).max().unwrap_or(0)
-}
-
-impl Plan {
+impl EliminationPlan {
     /// `last` is the state that is not eliminated. `None` if it takes more multiplications or bytes than allowed.
-    pub fn new(incoming: &SparseMatrix, last: Option<usize>, most_work: f64, memory: usize) -> Option<Self> {
+    pub fn new(incoming: &CsrMatrix, last: Option<usize>, most_work: f64, memory: usize) -> Option<Self> {
         let size = incoming.size();
         if size <= DENSE {
             let fronts = vec![Front { members: 0..size, pivots: size, parent: None }];
             let (order, positions) = with_last((0..size as u32).collect(), last);
             return Some(Self { order, positions, fronts, members: (0..size as u32).collect() });
         }
-        if 60 * incoming.columns.len() + 100 * size > memory || incoming.columns.len() > 1 << 29 {
+        let ordering_bytes = ORDERING_BYTES_PER_RATE * incoming.columns.len() + ORDERING_BYTES_PER_STATE * size;
+        if ordering_bytes > memory || incoming.columns.len() > MOST_RATES {
             return None;
         }
         let pattern = Pattern::upper(incoming);
@@ -65,7 +65,7 @@ impl Plan {
             MemStack::new(&mut scratch),
         )
         .ok()?;
-        if cost.n_mult_subs_lu > most_work || 32.0 * cost.n_div > memory as f64 {
+        if cost.n_mult_subs_lu > most_work || BYTES_PER_FACTOR_ENTRY * cost.n_div > memory as f64 {
             return None;
         }
         let (order, positions) = with_last(order, last);
@@ -123,7 +123,7 @@ impl Plan {
         self.fronts[front].pivots - usize::from(front + 1 == self.fronts.len())
     }
 
-    pub(super) fn entries_by_first_pivot(&self, incoming: &SparseMatrix) -> Entries {
+    pub(super) fn entries_by_first_pivot(&self, incoming: &CsrMatrix) -> Entries {
         let all = || {
             (0..incoming.size()).flat_map(|to| {
                 incoming.row(to).map(move |(from, rate)| (self.positions[from], self.positions[to], rate))
@@ -155,7 +155,7 @@ struct Pattern {
 }
 
 impl Pattern {
-    fn upper(incoming: &SparseMatrix) -> Self {
+    fn upper(incoming: &CsrMatrix) -> Self {
         let outgoing = incoming.clone().into_transposed();
         let mut pattern = Self { starts: vec![0], rows: Vec::new() };
         let mut column: Vec<u32> = Vec::new();

@@ -1,159 +1,218 @@
-//! Picks the cheapest method for a transient problem, and falls back to the next. Costs are in visits of a rate.
+//! Picks the cheapest method for a transient problem, and falls back to the next.
+//!
+//! Costs are in visits of a rate. The figures here are empirical. They decide what is tried, and never what is accepted.
 
-use super::problem::Problem;
+use super::problem::{Problem, Question, horizon};
+use super::reduction::Reduction;
 use super::resolvent::Resolvent;
-use super::{Question, inversion, projection, squaring, uniformization};
-use crate::markov::elimination::bandwidth;
-use crate::markov::{Estimate, Method, Settings, longrun};
+use super::{inversion, projection, squaring, uniformization};
+use crate::markov::{Generator, Method, Settings, steady_state};
+use crate::numeric::underflow::FLOOR;
+use crate::numeric::{Estimate, Interval};
 
-/// Below this no other method is worth a thought, and above the second none is tried: it takes some minutes.
+/// No other method is worth a thought beside uniformization at this cost, some hundredths of a second.
 const CHEAP: f64 = 2e7;
+/// Some minutes. No method is tried that costs more.
 const MOST_COST: f64 = 2e11;
+/// Uniformization has a bound for its error, so it is preferred to squaring at up to this many times the cost, and
+/// always below the next.
+const PREFERRED_TO_SQUARING: f64 = 20.0;
+const NEGLIGIBLE: f64 = 5e5;
 
-pub fn solve(problem: &Problem, questions: &[Question], settings: &Settings) -> Vec<Estimate> {
-    let worth_truncating = problem.slope.is_none() && uniformization_cost(problem, questions) > 5.0 * CHEAP;
-    worth_truncating
-        .then(|| truncated(problem, questions, settings))
-        .flatten()
-        .unwrap_or_else(|| whole(problem, questions, MOST_COST, settings))
+/// The first states alone are tried if uniformization costs more than this, with this part of the cheapest cost.
+const WORTH_TRUNCATING: f64 = 1e8;
+const TRUNCATION_BUDGET: f64 = 1.0 / 8.0;
+/// They begin with so many, and may be at most one in so many of all.
+const FIRST_TRUNCATION: usize = 500;
+const LEAST_TRUNCATION_GAIN: usize = 6;
+
+/// Finding the steady state, so as to stop there, pays above so many steps and this cost.
+const WORTH_SETTLING: (f64, f64) = (5000.0, 1e9);
+/// The limit is found so much more precisely than the answers, since it is compared with a vector entry by entry.
+const LIMIT_PRECISION: f64 = 0.01;
+/// Steps that can only succeed by settling early end at this cost, or at so many.
+const MOST_HOPEFUL: (f64, f64) = (2e10, 1e7);
+
+/// One visit of a rate takes as long as so many multiplications of an elimination. The cube of the bandwidth can
+/// overstate that work by the next factor.
+const MULTIPLICATIONS_PER_VISIT: f64 = 5.0;
+const GUESS_TOO_HIGH: f64 = 6.0;
+/// What most stiff chains take: phases of the resolvent, and vectors of a projection, which has a least cost.
+const USUAL_PHASES: usize = 200;
+const USUAL_VECTORS: f64 = 6.0;
+const LEAST_PROJECTION_COST: f64 = 4e8;
+
+/// An error this small comes of underflow alone, and no other method does better.
+const ONLY_UNDERFLOW: f64 = 1e10 * FLOOR;
+
+pub fn solve(problem: Problem<impl Generator>, questions: &[Question], settings: &Settings) -> Vec<Estimate> {
+    if questions.is_empty() {
+        return Vec::new();
+    }
+    let Some(stored) = problem.stored() else {
+        let mut best = BestEstimates::new(problem, questions, settings);
+        best.take(by_steps(problem, questions, MOST_COST, settings));
+        return best.estimates;
+    };
+    if problem.derivative.is_none()
+        && uniformization::cost(problem, questions) > WORTH_TRUNCATING
+        && let Some(estimates) = on_first_states(stored, questions, settings)
+    {
+        return estimates;
+    }
+    on_all_states(stored, questions, MOST_COST, settings)
 }
 
 /// Where probability stays near the start, the first states are enough, and what leaves them bounds the error
 /// (finite state projection: Munsky and Khammash, 2006).
-fn truncated(problem: &Problem, questions: &[Question], settings: &Settings) -> Option<Vec<Estimate>> {
-    let horizon = horizon(questions);
-    let leak = Question { reward: problem.rewards.len(), time: horizon, cumulative: false };
-    let budget = uniformization_cost(problem, questions).min(MOST_COST).min(projection_cost(problem, questions)) / 8.0;
-    let mut size = 500;
-    while 6 * size < problem.chain.size() {
-        let part = problem.truncated(size);
-        let open: Vec<Question> = questions.iter().copied().chain([leak]).collect();
+fn on_first_states(problem: Problem, questions: &[Question], settings: &Settings) -> Option<Vec<Estimate>> {
+    let leak = Question { reward: problem.rewards.len(), time: horizon(questions), cumulative: false };
+    let with_leak: Vec<Question> = questions.iter().copied().chain([leak]).collect();
+    let cheapest = uniformization::cost(problem, questions).min(projection_cost(problem, questions));
+    let budget = TRUNCATION_BUDGET * cheapest.min(MOST_COST);
+    let halved = &Settings { precision: settings.precision / 2.0, ..*settings };
+    let mut size = FIRST_TRUNCATION;
+    while LEAST_TRUNCATION_GAIN * size < problem.size() {
+        let part = Reduction::truncated(problem, size);
         // Until a reward is in reach there is nothing to compare the leak with.
-        if open.iter().all(|question| !part.rewards[question.reward].states.is_empty()) {
-            let mut estimates =
-                whole(&part, &open, budget, &Settings { precision: settings.precision / 2.0, ..*settings });
-            let leak = estimates.pop().filter(|leak| leak.error.is_finite())?;
-            settings.monitor.explain(&format!("truncation: {:.1e} leaves the first {size} states", leak.value));
-            for (estimate, question) in estimates.iter_mut().zip(questions) {
-                let most =
-                    problem.rewards[question.reward].largest * if question.cumulative { question.time } else { 1.0 };
-                let lost = Estimate {
-                    proved: leak.proved.map(|(_, high)| (0.0, high)),
-                    ..Estimate::new(0.0, leak.value + leak.error, "graph")
-                };
-                *estimate = estimate.plus(&lost.times(most));
-            }
-            if estimates.iter().all(|estimate| estimate.meets(settings.precision)) {
-                return Some(estimates);
-            }
-            size *= if leak.value > 0.5 { 4 } else { 1 };
+        if with_leak.iter().any(|question| part.problem().rewards[question.reward].states.is_empty()) {
+            size *= 2;
+            continue;
         }
-        size *= 2;
+        let mut estimates = on_all_states(part.problem(), &with_leak, budget, halved);
+        let leak = estimates.pop().filter(|leak| leak.error.is_finite())?;
+        settings.monitor.explain(&format!("truncation: {:.1e} leaves the first {size} states", leak.value));
+        let bounds = leak.grade.bounds().map(|bounds| Interval { low: 0.0, ..bounds });
+        let lost = Estimate::uncertainty(leak.value + leak.error, bounds);
+        for (estimate, question) in estimates.iter_mut().zip(questions) {
+            *estimate = estimate.plus(&lost.times(problem.rewards[question.reward].largest * question.duration()));
+        }
+        if estimates.iter().all(|estimate| estimate.meets(settings.precision)) {
+            return Some(estimates);
+        }
+        size *= if leak.value > 0.5 { 8 } else { 2 };
     }
     None
 }
 
-fn whole(problem: &Problem, questions: &[Question], budget: f64, settings: &Settings) -> Vec<Estimate> {
-    let stepping = uniformization_cost(problem, questions);
-    let mut times: Vec<f64> = questions.iter().map(|question| question.time).collect();
-    times.sort_by(f64::total_cmp);
-    times.dedup();
-    let fits_densely = problem.slope.is_none() && 40 * problem.chain.size().pow(2) < settings.memory;
-    let dense =
-        if fits_densely { times.iter().map(|&time| squaring::cost(problem, time)).sum() } else { f64::INFINITY };
-    let may_step = settings.method != Some(Method::Stiff);
-    let must_step = settings.method == Some(Method::Uniformization);
-    // Only uniformization gives a proof.
-    let prefers_steps = may_step
-        && (must_step || stepping <= if settings.certify { budget } else { (20.0 * dense).clamp(CHEAP / 40.0, CHEAP) });
-    let why = format!(
-        "the horizon is {:.0e} of the fastest firings, and the chain is too connected for a stiff method",
-        problem.fastest_rate() * horizon(questions)
-    );
-    let mut best = Best {
-        estimates: vec![Estimate::unknown("uniformization", why); questions.len()],
-        precision: settings.precision,
-    };
-    let by_steps = |best: &mut Best| may_step && best.take(step(problem, questions, budget, settings));
-    if (prefers_steps && by_steps(&mut best)) || must_step {
+fn on_all_states(problem: Problem, questions: &[Question], budget: f64, settings: &Settings) -> Vec<Estimate> {
+    let mut best = BestEstimates::new(problem, questions, settings);
+    if settings.method == Some(Method::Uniformization) {
+        best.take(by_steps(problem, questions, budget, settings));
         return best.estimates;
     }
+    let (stepping, dense) =
+        (uniformization::cost(problem, questions), squaring::cost(problem, questions, settings.memory));
+    // Only uniformization gives a proof.
+    let preferred = if settings.certify { budget } else { (PREFERRED_TO_SQUARING * dense).clamp(NEGLIGIBLE, CHEAP) };
+    let mut may_step = settings.method != Some(Method::Stiff);
+    if may_step && stepping <= preferred {
+        if best.take(by_steps(problem, questions, budget, settings)) {
+            return best.estimates;
+        }
+        may_step = false;
+    }
 
-    let alternative = dense.min(if may_step && !prefers_steps { stepping } else { f64::INFINITY });
+    let alternative = if may_step { dense.min(stepping) } else { dense };
     let bands = inversion::band_count(questions) as f64;
     let allowed = alternative.min(budget) / bands;
-    let is_narrow = dense > CHEAP && (bandwidth(&problem.chain.incoming) as f64).powi(3) < 30.0 * allowed;
-    let resolvent = is_narrow
-        .then(|| Resolvent::new(problem, 5.0 * allowed, settings.memory))
-        .flatten()
-        .filter(|resolvent| resolvent.cost(200) < allowed);
-    let projecting = projection_cost(problem, questions);
-    let rival = resolvent.as_ref().map_or(alternative, |resolvent| bands * resolvent.cost(200)).min(budget);
-    let by_projection = |best: &mut Best, budget: f64| {
-        projecting < budget && best.take(Some(projection::solve(problem, questions, budget, settings)))
-    };
-    let _ = by_projection(&mut best, rival)
-        || resolvent.is_some_and(|resolvent| best.take(Some(resolvent.solve(questions, allowed, settings))))
-        || (stepping < dense && !prefers_steps && by_steps(&mut best))
-        || (dense <= budget && best.take(Some(squaring::solve(problem, questions))))
-        || (stepping >= dense && !prefers_steps && by_steps(&mut best))
-        || (rival < budget / 2.0 && by_projection(&mut best, budget));
+    let resolvent = if dense > CHEAP { affordable_resolvent(problem, allowed, settings) } else { None };
+    let rival = resolvent.as_ref().map_or(alternative, |resolvent| bands * resolvent.cost(USUAL_PHASES)).min(budget);
+
+    let mut attempts = vec![TransientAttempt::Projection(rival)];
+    attempts.extend(resolvent.map(TransientAttempt::Resolvent));
+    let steps = may_step.then_some(TransientAttempt::Uniformization);
+    let squares = (dense <= budget).then_some(TransientAttempt::Squaring);
+    attempts.extend(if stepping < dense { [steps, squares] } else { [squares, steps] }.into_iter().flatten());
+    if rival < budget / 2.0 {
+        attempts.push(TransientAttempt::Projection(budget));
+    }
+    for attempt in attempts {
+        let estimates = match attempt {
+            TransientAttempt::Projection(most) if projection_cost(problem, questions) >= most => None,
+            TransientAttempt::Projection(most) => Some(projection::solve(problem, questions, most, settings)),
+            TransientAttempt::Resolvent(resolvent) => Some(resolvent.solve(questions, allowed, settings)),
+            TransientAttempt::Uniformization => by_steps(problem, questions, budget, settings),
+            TransientAttempt::Squaring => Some(squaring::solve(problem, questions)),
+        };
+        if best.take(estimates) {
+            break;
+        }
+    }
     best.estimates
 }
 
-fn step(problem: &Problem, questions: &[Question], budget: f64, settings: &Settings) -> Option<Vec<Estimate>> {
-    let (cost, steps) =
-        (uniformization_cost(problem, questions), uniformization::steps_to(problem, horizon(questions)));
-    // A chain with a state that it never leaves is mostly asked about long before it has got there.
-    let may_settle = problem.slope.is_none()
-        && !settings.certify
-        && steps > 5000.0
-        && cost > 50.0 * CHEAP
-        && !problem.chain.exit_rates.contains(&0.0);
-    let tight = Settings { precision: settings.precision / 100.0, method: None, ..*settings };
-    let limit = may_settle.then(|| longrun::distribution(&problem.chain, &tight));
-    // The means of the last steps are kept for each reward.
-    let kept =
-        if questions.iter().all(|question| question.time == horizon(questions)) { 80.0 * steps.sqrt() } else { steps };
-    let affordable = cost <= budget && 16.0 * kept * problem.rewards.len() as f64 <= settings.memory as f64;
-    if !affordable && limit.is_none() {
+enum TransientAttempt<'a> {
+    /// With the most that it may cost.
+    Projection(f64),
+    Resolvent(Resolvent<'a>),
+    Uniformization,
+    Squaring,
+}
+
+fn affordable_resolvent<'a>(problem: Problem<'a>, allowed: f64, settings: &Settings) -> Option<Resolvent<'a>> {
+    let most_work = MULTIPLICATIONS_PER_VISIT * allowed;
+    if (problem.generator.bandwidth() as f64).powi(3) >= GUESS_TOO_HIGH * most_work {
         return None;
     }
-    let most_steps = if affordable { f64::INFINITY } else { (budget.min(MOST_COST / 10.0) / (cost / steps)).min(1e7) };
+    Resolvent::new(problem, most_work, settings.memory).filter(|resolvent| resolvent.cost(USUAL_PHASES) < allowed)
+}
+
+fn by_steps(
+    problem: Problem<impl Generator>,
+    questions: &[Question],
+    budget: f64,
+    settings: &Settings,
+) -> Option<Vec<Estimate>> {
+    let (cost, steps) =
+        (uniformization::cost(problem, questions), uniformization::steps_to(problem, horizon(questions)));
+    // A chain with a state that it never leaves is mostly asked about long before it has got there.
+    let may_settle = problem.derivative.is_none()
+        && !settings.certify
+        && steps > WORTH_SETTLING.0
+        && cost > WORTH_SETTLING.1
+        && (0..problem.size()).all(|state| problem.generator.exit_rate(state) > 0.0);
+    let is_affordable = cost <= budget && uniformization::bytes(problem, questions) <= settings.memory as f64;
+    if !is_affordable && !may_settle {
+        return None;
+    }
+    let tight = Settings { precision: settings.precision * LIMIT_PRECISION, method: None, ..*settings };
+    let limit = may_settle.then(|| steady_state::distribution(problem.generator, &tight));
+    let most_steps =
+        if is_affordable { f64::INFINITY } else { (budget.min(MOST_HOPEFUL.0) / (cost / steps)).min(MOST_HOPEFUL.1) };
     uniformization::solve(problem, questions, limit.as_ref(), most_steps, settings)
 }
 
+fn projection_cost(problem: Problem, questions: &[Question]) -> f64 {
+    if problem.derivative.is_some() {
+        return f64::INFINITY;
+    }
+    (USUAL_VECTORS * projection::step_cost(problem) * inversion::band_count(questions) as f64)
+        .max(LEAST_PROJECTION_COST)
+}
+
 /// The best estimate so far for each question.
-struct Best {
+struct BestEstimates {
     estimates: Vec<Estimate>,
     precision: f64,
 }
 
-impl Best {
-    /// Tells whether no other method need be tried. None does better on an answer that is out of range, or 0.
+impl BestEstimates {
+    fn new(problem: Problem<impl Generator>, questions: &[Question], settings: &Settings) -> Self {
+        let why = format!(
+            "the horizon is {:.0e} of the fastest firings, and the chain is too connected for a stiff method",
+            problem.generator.fastest_rate() * horizon(questions)
+        );
+        Self { estimates: vec![Estimate::unknown(why); questions.len()], precision: settings.precision }
+    }
+
+    /// Tells whether no other method need be tried.
     fn take(&mut self, estimates: Option<Vec<Estimate>>) -> bool {
         for (best, estimate) in self.estimates.iter_mut().zip(estimates.into_iter().flatten()) {
             if estimate.error <= best.error {
                 *best = estimate;
             }
         }
-        self.estimates.iter().all(|estimate| estimate.meets(self.precision) || estimate.error < 1e-270)
+        self.estimates.iter().all(|estimate| estimate.meets(self.precision) || estimate.error < ONLY_UNDERFLOW)
     }
-}
-
-fn uniformization_cost(problem: &Problem, questions: &[Question]) -> f64 {
-    let step = problem.chain.incoming.columns.len() + 3 * problem.chain.size() + 50;
-    uniformization::steps_to(problem, horizon(questions))
-        * step as f64
-        * if problem.slope.is_some() { 6.0 } else { 1.0 }
-}
-
-/// For the few slow modes that most stiff chains have.
-fn projection_cost(problem: &Problem, questions: &[Question]) -> f64 {
-    let usual = 6.0 * projection::step_cost(problem) * inversion::band_count(questions) as f64;
-    if problem.slope.is_some() { f64::INFINITY } else { usual.max(20.0 * CHEAP) }
-}
-
-fn horizon(questions: &[Question]) -> f64 {
-    questions.iter().map(|question| question.time).fold(0.0, f64::max)
 }

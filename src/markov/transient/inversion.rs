@@ -4,10 +4,10 @@
 //! inversion formula), and a weighted sum of a few of them undoes the blur exactly for polynomials. N grows until two
 //! successive results agree.
 
-use super::Question;
-use super::problem::Problem;
+use super::problem::{Problem, Question};
 use super::series::Series;
-use crate::markov::{Estimate, sum};
+use crate::numeric::underflow::FLOOR;
+use crate::numeric::{Estimate, sum};
 
 const FIRST_PHASES: usize = 48;
 const MOST_PHASES: usize = 100_000;
@@ -40,7 +40,7 @@ pub fn band_count(questions: &[Question]) -> usize {
 
 /// The estimates for one band, and the phases that they took. `means` takes the rate and the number of the phases.
 pub fn invert(
-    problem: &Problem,
+    problem: Problem,
     band: &[Question],
     precision: f64,
     method: &'static str,
@@ -48,23 +48,23 @@ pub fn invert(
     means: impl Fn(f64, usize) -> Option<Means>,
 ) -> (Vec<Estimate>, usize) {
     let run = |phases: usize| {
-        let pace = phases as f64 / band[0].time;
-        let steps = band.iter().flat_map(|question| nodes(pace * question.time, REACH)).max()? + 2;
-        let Means { series, rounding } = means(pace, steps)?;
+        let rate = phases as f64 / band[0].time;
+        let steps = band.iter().flat_map(|question| nodes(rate * question.time, REACH)).max()? + 2;
+        let Means { series, rounding } = means(rate, steps)?;
         Some(
             band.iter()
-                .map(|question| Run::read(&series[question.reward], question, pace, rounding, problem))
+                .map(|question| Inversion::read(&series[question.reward], question, rate, rounding, problem))
                 .collect::<Vec<_>>(),
         )
     };
     let mut estimates =
-        vec![Estimate::unknown(method, "the rates lie too far apart for the range of the arithmetic"); band.len()];
+        vec![Estimate::unknown("the rates lie too far apart for the range of the arithmetic"); band.len()];
     let mut phases = FIRST_PHASES;
     let Some(mut coarse) = run(phases) else { return (estimates, phases) };
     while let Some(fine) = run(3 * phases) {
         phases *= 3;
         estimates = fine.iter().zip(&coarse).map(|(fine, coarse)| fine.judged_by(coarse, method)).collect();
-        let settled = |(estimate, fine): (&Estimate, &Run)| {
+        let settled = |(estimate, fine): (&Estimate, &Inversion)| {
             estimate.meets(precision / 2.0) || estimate.error <= 8.0 * fine.rounding
         };
         if estimates.iter().zip(&fine).all(settled) || !affordable(3 * phases) || phases > MOST_PHASES {
@@ -75,7 +75,7 @@ pub fn invert(
     (estimates, phases)
 }
 
-struct Run {
+struct Inversion {
     value: f64,
     /// How much the outermost two means changed it.
     last_correction: f64,
@@ -83,28 +83,28 @@ struct Run {
     turns: usize,
 }
 
-impl Run {
-    fn read(series: &Series, question: &Question, pace: f64, rounding: f64, problem: &Problem) -> Self {
-        // The integral up to an Erlang time of k phases is the sum of the means after 1 to k of them, over the pace.
+impl Inversion {
+    fn read(series: &Series, question: &Question, rate: f64, rounding: f64, problem: Problem) -> Self {
+        // The integral up to an Erlang time of k phases is the sum of the means after 1 to k of them, over the rate.
         let term = |phases: usize| {
             if question.cumulative {
-                (series.totals[phases + 1] - series.means[0]) / pace
+                (series.totals[phases + 1] - series.means[0]) / rate
             } else {
                 series.means[phases]
             }
         };
         let combined = |reach: usize| {
-            let nodes: Vec<usize> = nodes(pace * question.time, reach).collect();
-            let terms: Vec<f64> = weights(&nodes, pace * question.time)
+            let nodes: Vec<usize> = nodes(rate * question.time, reach).collect();
+            let terms: Vec<f64> = weights(&nodes, rate * question.time)
                 .into_iter()
                 .zip(nodes)
                 .map(|(weight, node)| weight * term(node))
                 .collect();
             (sum(terms.iter().copied()), terms.iter().map(|term| term.abs()).sum::<f64>())
         };
-        let ((value, size), duration) = (combined(REACH), if question.cumulative { question.time } else { 1.0 });
-        let size = if problem.slope.is_some() { size + series.size.0 * duration } else { size };
-        let lost = 1e-285 * problem.rewards[question.reward].largest * duration;
+        let ((value, size), duration) = (combined(REACH), question.duration());
+        let size = if problem.derivative.is_some() { size + series.largest_size * duration } else { size };
+        let lost = FLOOR * problem.rewards[question.reward].largest * duration;
         Self {
             value,
             last_correction: (value - combined(REACH - 1).0).abs(),
@@ -117,7 +117,7 @@ impl Run {
         // The blur wipes out a fast oscillation at both resolutions alike. But the early means still show it, and
         // show more of it with more phases.
         if self.turns >= 5 && self.turns > coarse.turns + 1 {
-            return Estimate::unknown(method, "the chain is stiff and also keeps oscillating");
+            return Estimate::unknown("the chain is stiff and also keeps oscillating");
         }
         // The error falls with a high power of the phases, once the coarser result is anywhere near.
         let difference = (self.value - coarse.value).abs();
@@ -129,7 +129,7 @@ impl Run {
         if error.is_finite() {
             Estimate { shortfall, ..Estimate::new(self.value, error, method) }
         } else {
-            Estimate::unknown(method, "the arithmetic overflowed")
+            Estimate::unknown("the arithmetic overflowed")
         }
     }
 }

@@ -6,32 +6,32 @@
 //! answer off them. The error is estimated from how the answer moves as the space grows.
 
 use super::inversion::{self, Means};
-use super::problem::Problem;
-use super::{Question, series};
+use super::problem::{Problem, Question};
+use super::series;
 use crate::diagnostic::Silent;
-use crate::markov::{Chain, Estimate, Settings, SparseMatrix, Values, longrun, sum};
+use crate::markov::{CsrMatrix, Ctmc, Generator, Settings, Values, steady_state};
+use crate::numeric::underflow::{FLUSHED, LEAST_PRECISE, LEAST_UNDISTURBED};
+use crate::numeric::{Estimate, sum};
 use faer::linalg::solvers::DenseSolveCore;
 use faer::{Col, Mat};
 
 const METHOD: &str = "projection";
 const MOST_VECTORS: usize = 40;
 const PHASES_PER_HORIZON: f64 = 10.0;
-/// Smaller entries are beyond what iteration keeps track of.
-const TINY: f64 = 1e-240;
 
 /// Of one more vector, in visits of a rate.
-pub fn step_cost(problem: &Problem) -> f64 {
-    1000.0 * (problem.chain.incoming.columns.len() + 2 * problem.chain.size()) as f64
+pub fn step_cost(problem: Problem) -> f64 {
+    1000.0 * (problem.generator.rate_count() + 2 * problem.size()) as f64
 }
 
-pub fn solve(problem: &Problem, questions: &[Question], budget: f64, settings: &Settings) -> Vec<Estimate> {
+pub fn solve(problem: Problem, questions: &[Question], budget: f64, settings: &Settings) -> Vec<Estimate> {
     let affordable = budget / step_cost(problem) / inversion::band_count(questions) as f64;
-    let spare = settings.memory.saturating_sub(60 * problem.chain.incoming.columns.len() + 300 * problem.chain.size());
-    let most_vectors = MOST_VECTORS.min(affordable as usize).min(spare / (8 * problem.chain.size()));
+    let spare = settings.memory.saturating_sub(60 * problem.generator.rate_count() + 300 * problem.size());
+    let most_vectors = MOST_VECTORS.min(affordable as usize).min(spare / (8 * problem.size()));
     inversion::by_bands(questions, |band| {
         let unknown = || {
             vec![
-                Estimate::unknown(METHOD, "the chain is stiff, too connected to eliminate, and has too many slow modes");
+                Estimate::unknown("the chain is stiff, too connected to eliminate, and has too many slow modes");
                 band.len()
             ]
         };
@@ -39,7 +39,7 @@ pub fn solve(problem: &Problem, questions: &[Question], budget: f64, settings: &
     })
 }
 
-fn solve_band(problem: &Problem, band: &[Question], most_vectors: usize, settings: &Settings) -> Option<Vec<Estimate>> {
+fn solve_band(problem: Problem, band: &[Question], most_vectors: usize, settings: &Settings) -> Option<Vec<Estimate>> {
     let inner = Settings { precision: (settings.precision * 1e-3).max(1e-13), monitor: &Silent, ..*settings };
     let mut space = Space::new(problem, band, Waiting::new(problem, PHASES_PER_HORIZON / band[0].time), &inner)?;
     let mut earlier: Vec<Vec<Estimate>> = Vec::new();
@@ -53,7 +53,7 @@ fn solve_band(problem: &Problem, band: &[Question], most_vectors: usize, setting
             settings.precision / 2.0,
             METHOD,
             |phases| phases < 5000,
-            |pace, steps| Some(space.means(band, pace, steps)),
+            |rate, steps| Some(space.means(band, rate, steps)),
         )
         .0;
         let judged = |(index, estimate): (usize, &Estimate)| {
@@ -74,34 +74,34 @@ fn solve_band(problem: &Problem, band: &[Question], most_vectors: usize, setting
             break;
         }
     }
-    settings.monitor.explain(&format!("projection: {} slow modes of {} states", earlier.len(), problem.chain.size()));
+    settings.monitor.explain(&format!("projection: {} slow modes of {} states", earlier.len(), problem.size()));
     best.filter(|estimates| estimates.iter().any(|estimate| estimate.error.is_finite()))
 }
 
 /// The map A. It is the long run of a chain that is put back to its start at the end of each exponential time.
 struct Waiting {
     /// State 0 is the pause before a start. The first rate into each other state is from there.
-    chain: Chain,
-    pace: f64,
+    chain: Ctmc,
+    rate: f64,
     /// The worst of any solution so far, relative to each entry.
     error: f64,
 }
 
 impl Waiting {
-    fn new(problem: &Problem, pace: f64) -> Self {
-        let (incoming, size) = (&problem.chain.incoming, problem.chain.size());
-        let ends: Vec<(u32, f64)> = (1..=size as u32).map(|state| (state, pace)).collect();
+    fn new(problem: Problem, rate: f64) -> Self {
+        let (incoming, size) = (&problem.generator.incoming, problem.size());
+        let ends: Vec<(u32, f64)> = (1..=size as u32).map(|state| (state, rate)).collect();
         let row = |state: usize| {
-            [(0, pace / size as f64)]
+            [(0, rate / size as f64)]
                 .into_iter()
                 .chain(incoming.row(state).map(|(source, rate)| (source as u32 + 1, rate)))
                 .collect()
         };
-        let mut matrix = SparseMatrix::from_rows([ends].into_iter().chain((0..size).map(row)));
+        let mut matrix = CsrMatrix::from_rows([ends].into_iter().chain((0..size).map(row)));
         matrix.values = Values::Plain(matrix.values.iter().collect());
         Self {
-            chain: Chain { rate_error: problem.chain.rate_error, ..Chain::from_incoming(matrix, vec![(0, 1.0)]) },
-            pace,
+            chain: Ctmc { rate_error: problem.generator.rate_error, ..Ctmc::from_incoming(matrix, vec![(0, 1.0)]) },
+            rate,
             error: 0.0,
         }
     }
@@ -109,15 +109,15 @@ impl Waiting {
     /// For a `start` with no negative entry. `shape` is a guess at the result, up to a factor.
     fn apply(&mut self, start: &[f64], shape: impl Iterator<Item = f64>, settings: &Settings) -> Option<Vec<f64>> {
         let mass = sum(start.iter().copied());
-        let SparseMatrix { offsets, values: Values::Plain(rates), .. } = &mut self.chain.incoming else { return None };
+        let CsrMatrix { offsets, values: Values::Plain(rates), .. } = &mut self.chain.incoming else { return None };
         start
             .iter()
             .zip(&offsets[1..])
-            .for_each(|(entry, &first)| rates[first as usize] = (self.pace * (entry / mass)).max(1e-300));
-        self.chain.exit_rates[0] = self.pace;
+            .for_each(|(entry, &first)| rates[first as usize] = (self.rate * (entry / mass)).max(FLUSHED));
+        self.chain.exit_rates[0] = self.rate;
         let mut guess: Vec<f64> = [0.0].into_iter().chain(shape).collect();
         guess[0] = guess.iter().sum();
-        let solved = longrun::refine(&self.chain, guess, settings);
+        let solved = steady_state::refine(&self.chain, guess, settings);
         self.error = self.error.max(solved.relative_error);
         let scale = mass / sum(solved.probabilities[1..].iter().copied());
         (self.error < 1e-4).then(|| solved.probabilities[1..].iter().map(|probability| probability * scale).collect())
@@ -126,7 +126,7 @@ impl Waiting {
 
 /// The span of the start after 1, 2, … exponential times.
 struct Space<'a> {
-    problem: &'a Problem<'a>,
+    problem: Problem<'a>,
     waiting: Waiting,
     /// The start after one, and after two.
     first: Vec<f64>,
@@ -142,11 +142,11 @@ struct Space<'a> {
 }
 
 impl<'a> Space<'a> {
-    fn new(problem: &'a Problem<'a>, band: &[Question], mut waiting: Waiting, settings: &Settings) -> Option<Self> {
-        let first = waiting.apply(&problem.initial(false), std::iter::repeat_n(1.0, problem.chain.size()), settings)?;
+    fn new(problem: Problem<'a>, band: &[Question], mut waiting: Waiting, settings: &Settings) -> Option<Self> {
+        let first = waiting.apply(&problem.initial(), std::iter::repeat_n(1.0, problem.size()), settings)?;
         let mut shares = first.clone();
         for reward in band.iter().map(|question| &problem.rewards[question.reward]) {
-            let mean = Some(reward.mean(&first).0).filter(|&mean| mean > 1e30 * TINY * reward.largest)?;
+            let mean = Some(reward.mean(&first).0).filter(|&mean| mean > LEAST_UNDISTURBED * reward.largest)?;
             reward.entries().for_each(|(state, value)| {
                 shares[state as usize] = shares[state as usize].max(first[state as usize] * value / mean)
             });
@@ -154,7 +154,7 @@ impl<'a> Space<'a> {
         let scales = shares
             .iter()
             .zip(&first)
-            .map(|(share, &chance)| if chance > TINY { share.sqrt() / chance } else { 0.0 })
+            .map(|(share, &chance)| if chance > LEAST_PRECISE { share.sqrt() / chance } else { 0.0 })
             .collect();
         let mut space = Self {
             problem,
@@ -193,8 +193,9 @@ impl<'a> Space<'a> {
     fn image_of_last(&mut self, settings: &Settings) -> Option<Vec<f64>> {
         const MOST_LIFT: f64 = 50.0;
         let pairs = || self.basis[self.basis.len() - 1].iter().zip(&self.first);
-        let needed =
-            pairs().map(|(entry, &chance)| if chance > TINY { -1.2 * entry / chance } else { 0.0 }).fold(0.0, f64::max);
+        let needed = pairs()
+            .map(|(entry, &chance)| if chance > LEAST_PRECISE { -1.2 * entry / chance } else { 0.0 })
+            .fold(0.0, f64::max);
         let mut lifted = |sign: f64, least: f64, lift: f64| {
             let start: Vec<f64> =
                 pairs().map(|(entry, chance)| ((sign * entry).max(least) + lift * chance).max(0.0)).collect();
@@ -228,14 +229,14 @@ impl<'a> Space<'a> {
     }
 
     /// A phase of rate s is s A / (σ + (s - σ) A), where σ is the rate of A.
-    fn means(&self, band: &[Question], pace: f64, steps: usize) -> Means {
-        let (size, own_pace) = (self.images.len(), self.waiting.pace);
+    fn means(&self, band: &[Question], rate: f64, steps: usize) -> Means {
+        let (size, shift) = (self.images.len(), self.waiting.rate);
         let small = Mat::from_fn(size, size, |row, column| self.images[column].get(row).copied().unwrap_or(0.0));
-        let divide = (Mat::<f64>::identity(size, size) * (own_pace / pace) + &small * (1.0 - own_pace / pace))
+        let divide = (Mat::<f64>::identity(size, size) * (shift / rate) + &small * (1.0 - shift / rate))
             .partial_piv_lu()
             .inverse();
         let phase = &divide * &small;
-        let mut series = series::for_questions(self.problem, band, |_| 0);
+        let mut series = series::for_questions(self.problem.rewards.len(), band, |_| 0);
         // No question reads the mean after no phase.
         series::note(&mut series, 0, |_| (0.0, 0.0));
         let mut vector: Col<f64> = divide.col(0) * self.first_length;

@@ -2,58 +2,67 @@
 //!
 //! Rows are scaled back to a sum of 1 after each squaring, so a leak of 1e-20 for each short step keeps its digits.
 
-use super::Question;
-use super::poisson::Poisson;
-use super::problem::Problem;
-use crate::markov::Estimate;
+use super::problem::{Problem, Question};
+use crate::markov::Generator;
+use crate::numeric::underflow::{FLOOR, flushed};
+use crate::numeric::{Estimate, Poisson};
 use faer::linalg::matmul::matmul;
 use faer::{Accum, Mat, Par};
 
 /// Jumps within one short step, which is expected to hold a quarter of one.
 const TERMS: usize = 16;
 
-/// In visits of a rate, for one time.
-pub fn cost(problem: &Problem, time: f64) -> f64 {
-    let size = problem.chain.size() as f64;
-    (size.powi(3) / 12.0 + 4.0 * size * size + 200.0) * f64::from(TERMS as u32 + squarings(problem, time))
+/// The matrices that are held at once.
+const MATRICES: usize = 5;
+
+/// In visits of a rate, which take as long as twelve dense multiplications. Infinite where it cannot be used.
+pub fn cost(problem: Problem, questions: &[Question], memory: usize) -> f64 {
+    if problem.derivative.is_some() || MATRICES * size_of::<f64>() * problem.size().pow(2) >= memory {
+        return f64::INFINITY;
+    }
+    let mut times: Vec<f64> = questions.iter().map(|question| question.time).collect();
+    times.sort_by(f64::total_cmp);
+    times.dedup();
+    let size = problem.size() as f64;
+    let product = size.powi(3) / 12.0 + 4.0 * size * size + 200.0;
+    times.into_iter().map(|time| product * f64::from(TERMS as u32 + squarings(problem, time))).sum()
 }
 
-pub fn solve(problem: &Problem, questions: &[Question]) -> Vec<Estimate> {
+pub fn solve(problem: Problem, questions: &[Question]) -> Vec<Estimate> {
     let mut solved: Vec<(f64, [Vec<f64>; 2])> = Vec::new();
     let estimate = |question: &Question| {
         let known = solved.iter().position(|entry| entry.0 == question.time).unwrap_or_else(|| {
             solved.push((question.time, at_time(problem, question.time)));
             solved.len() - 1
         });
-        let (reward, duration) =
-            (&problem.rewards[question.reward], if question.cumulative { question.time } else { 1.0 });
+        let (reward, duration) = (&problem.rewards[question.reward], question.duration());
         let mean = reward.mean(&solved[known].1[usize::from(question.cumulative)]).0;
         // A mean that has decayed by a factor magnifies errors in the rates by the logarithm of that factor.
         let roundings =
-            f64::from(TERMS as u32 + squarings(problem, question.time)) * (4.0 + (problem.chain.size() as f64).sqrt());
-        let relative = (roundings * f64::EPSILON + 8.0 * problem.chain.rate_error)
-            * (2.0 + (reward.largest / mean).ln().min(700.0));
-        Estimate::new(mean * duration, (relative * mean + 1e-280 * reward.largest) * duration, "squaring")
+            f64::from(TERMS as u32 + squarings(problem, question.time)) * (4.0 + (problem.size() as f64).sqrt());
+        let relative = (roundings * f64::EPSILON + 8.0 * problem.generator.rate_error)
+            * (2.0 + (reward.largest / mean).min(f64::MAX).ln());
+        Estimate::new(mean * duration, (relative * mean + FLOOR * reward.largest) * duration, "squaring")
     };
     questions.iter().map(estimate).collect()
 }
 
 /// Enough that even a path through every state has few jumps in each short step.
-fn squarings(problem: &Problem, time: f64) -> u32 {
-    (problem.fastest_rate().log2() + time.log2()).max((problem.chain.size() as f64).log2()).ceil() as u32 + 2
+fn squarings(problem: Problem, time: f64) -> u32 {
+    (problem.generator.fastest_rate().log2() + time.log2()).max((problem.size() as f64).log2()).ceil() as u32 + 2
 }
 
 /// The distribution at the time, and its mean up to then.
-fn at_time(problem: &Problem, time: f64) -> [Vec<f64>; 2] {
-    let (chain, pace, squarings) = (&problem.chain, problem.fastest_rate(), squarings(problem, time));
+fn at_time(problem: Problem, time: f64) -> [Vec<f64>; 2] {
+    let (chain, rate, squarings) = (problem.generator, problem.generator.fastest_rate(), squarings(problem, time));
     let size = chain.size();
-    let jumps = (0..squarings).fold(time, |time, _| time / 2.0) * pace;
+    let jumps = (0..squarings).fold(time, |time, _| time / 2.0) * rate;
     let poisson = Poisson::new(jumps);
     let mut jump =
-        Mat::from_fn(size, size, |from, to| if from == to { (pace - chain.exit_rates[from]) / pace } else { 0.0 });
-    chain.moves().for_each(|(entry, from, to)| jump[(from, to)] += chain.incoming.values.get(entry) / pace);
+        Mat::from_fn(size, size, |from, to| if from == to { (rate - chain.exit_rate(from)) / rate } else { 0.0 });
+    chain.visit(0..size, |from, to, its_rate| jump[(from, to)] += its_rate / rate);
 
-    let initial = problem.initial(false);
+    let initial = problem.initial();
     let mut power = Mat::<f64>::identity(size, size);
     let (mut step, mut mean) = (Mat::zeros(size, size), Mat::zeros(1, size));
     let start = Mat::from_fn(1, size, |_, state| initial[state]);
@@ -82,7 +91,7 @@ fn product(a: &Mat<f64>, b: &Mat<f64>) -> Mat<f64> {
             .col_as_slice_mut(column)
             .iter_mut()
             .zip(&totals)
-            .for_each(|(entry, total)| *entry = if *entry < 1e-300 { 0.0 } else { *entry / total });
+            .for_each(|(entry, total)| *entry = flushed(*entry) / total);
     }
     product
 }

@@ -1,19 +1,21 @@
 //! Chains with closed forms, through every method.
 
+use super::problem::{Problem, SparseReward};
 use super::*;
-use crate::markov::Method;
-use crate::markov::testing::{covers, indicator, lattice, rate, seeded};
+use crate::markov::testing::{Queues, covers, indicator, lattice, rate, seeded};
+use crate::markov::{Ctmc, Generator, Method, Settings};
+use crate::numeric::Estimate;
 use proptest::prelude::*;
 
 const METHODS: [Option<Method>; 3] = [None, Some(Method::Uniformization), Some(Method::Stiff)];
 
-fn in_last_state(chain: &Chain, time: f64, cumulative: bool, settings: &Settings) -> Estimate {
+fn in_last_state(chain: &impl Generator, time: f64, cumulative: bool, settings: &Settings) -> Estimate {
     let reward = indicator(chain.size(), chain.size() - 1);
     solve(chain, None, &[&reward], &[Question { reward: 0, time, cumulative }], settings).swap_remove(0)
 }
 
 #[track_caller]
-fn by_every_method(chain: &Chain, time: f64, cumulative: bool, exact: f64) {
+fn by_every_method(chain: &Ctmc, time: f64, cumulative: bool, exact: f64) {
     for method in METHODS {
         let estimate =
             in_last_state(chain, time, cumulative, &Settings { method, certify: true, ..Settings::default() });
@@ -44,9 +46,18 @@ fn many_parts_fail_independently() {
     by_every_method(&chain, 3.0, false, parts.iter().map(|part| down(part, 3.0)).product());
 }
 
-fn by_projection(chain: &Chain, time: f64) -> Estimate {
-    let problem = Problem::new(chain, None, None, &[indicator(chain.size(), chain.size() - 1)]);
-    projection::solve(&problem, &[Question { reward: 0, time, cumulative: false }], f64::INFINITY, &Settings::default())
+#[test]
+fn a_generator_that_is_never_stored_is_uniformized() {
+    let queues = Queues { side: 2, rates: vec![(0.1, 1.0), (0.2, 3.0), (1.0, 0.5)] };
+    let estimate = in_last_state(&queues, 1.5, false, &Settings::default());
+    let exact = queues.rates.iter().map(|part| down(part, 1.5)).product();
+    assert!(covers(&estimate, exact) && estimate.meets(1e-8), "{estimate:?}, not {exact:e}");
+}
+
+fn by_projection(chain: &Ctmc, time: f64) -> Estimate {
+    let rewards = &[SparseReward::new([(chain.size() as u32 - 1, 1.0)].into_iter())];
+    let problem = Problem { generator: chain, derivative: None, rewards };
+    projection::solve(problem, &[Question { reward: 0, time, cumulative: false }], f64::INFINITY, &Settings::default())
         .swap_remove(0)
 }
 
@@ -73,6 +84,8 @@ proptest! {
             prop_assert!(covers(&estimate, exact) && estimate.meets(1e-8), "{method:?}: {estimate:?}, not {exact:e}");
         }
         let estimate = by_projection(&chain, time);
-        prop_assert!(covers(&estimate, exact), "{estimate:?}, not {exact:e}");
+        // It is made for chains whose fast modes are over by then.
+        let is_stiff = parts.iter().all(|part| (part.0 + part.1) * time > 1e-3);
+        prop_assert!(covers(&estimate, exact) && (estimate.meets(1e-8) || !is_stiff), "{estimate:?}, not {exact:e}");
     }
 }

@@ -5,7 +5,7 @@ use rand::seq::SliceRandom;
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
-type Point = (f64, f64);
+pub type Point = (f64, f64);
 
 pub fn positions(count: usize, edges: &[(usize, usize)]) -> Vec<Point> {
     if count > super::MOST_NODES {

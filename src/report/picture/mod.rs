@@ -4,17 +4,17 @@ mod dot;
 mod layout;
 mod svg;
 
-use crate::diagnostic::{Diagnostic, grouped};
 use crate::explore::Graph;
 use crate::formats::spelling::{Speller, short};
+use crate::markov::Generator;
 use crate::net::{Arc, ExprId, Net, Timing, Transition};
 
 pub struct Picture {
-    nodes: Vec<Node>,
+    nodes: Vec<Glyph>,
     edges: Vec<Edge>,
 }
 
-struct Node {
+struct Glyph {
     shape: Shape,
     name: String,
     /// Lines below the name.
@@ -59,7 +59,7 @@ impl Picture {
             let text = if net.exprs.tree_size(id) > 40 { "…".into() } else { speller.spell(id).unwrap_or_default() };
             if text.chars().count() > 90 { text.chars().take(88).chain(['…']).collect() } else { text }
         };
-        let plain = |shape, name: &String| Node { shape, name: name.clone(), details: Vec::new() };
+        let plain = |shape, name: &String| Glyph { shape, name: name.clone(), details: Vec::new() };
         let mut picture = Self {
             nodes: net.places.iter().map(|place| plain(Shape::Place(place.initial), &place.name)).collect(),
             edges: Vec::new(),
@@ -70,7 +70,7 @@ impl Picture {
         for flow in &net.flows {
             let own = picture.nodes.len();
             let guard = net.exprs.constant(flow.guard).is_none().then(|| format!("[{}]", spell(flow.guard)));
-            picture.nodes.push(Node {
+            picture.nodes.push(Glyph {
                 details: std::iter::once(spell(flow.rate)).chain(guard).collect(),
                 ..plain(Shape::Flow, &flow.name)
             });
@@ -88,13 +88,13 @@ impl Picture {
         let node = |marking: usize| {
             let mut lines: Vec<String> =
                 net.describe_marking(&graph.markings.tokens(marking)).split(", ").map(String::from).collect();
-            Node { shape: Shape::Marking(marking < graph.chain.initial.len()), name: lines.remove(0), details: lines }
+            Glyph { shape: Shape::Marking(marking < graph.chain.initial.len()), name: lines.remove(0), details: lines }
         };
         let moves: Vec<_> = graph.chain.moves().collect();
         // Other delays have no rate to show.
-        let has_rates = net.transitions.iter().all(|transition| !matches!(transition.timing, Timing::General { .. }));
+        let has_rates = net.transitions.iter().all(|transition| !transition.has_clock());
         let edge = |same: &[(usize, usize, usize)]| {
-            let rate: f64 = same.iter().map(|entry| graph.chain.incoming.values.get(entry.0)).sum();
+            let rate: f64 = same.iter().map(|entry| graph.chain.rates().get(entry.0)).sum();
             Edge {
                 from: same[0].1,
                 to: same[0].2,
@@ -106,22 +106,6 @@ impl Picture {
             nodes: (0..graph.chain.size()).map(node).collect(),
             edges: moves.chunk_by(|a, b| (a.1, a.2) == (b.1, b.2)).map(edge).collect(),
         }
-    }
-
-    pub fn svg(&self) -> Result<String, Diagnostic> {
-        if self.nodes.len() > MOST_NODES {
-            let refusal = Diagnostic::no_answer(format!(
-                "the picture would have {} nodes, and the limit is {MOST_NODES}",
-                grouped(self.nodes.len())
-            ));
-            return Err(refusal.help("try smaller parameters, or `--to dot`"));
-        }
-        Ok(svg::draw(self, &self.positions()))
-    }
-
-    /// In units of an edge's length, from 0.
-    pub fn positions(&self) -> Vec<(f64, f64)> {
-        layout::positions(self.nodes.len(), &self.edges.iter().map(|edge| (edge.from, edge.to)).collect::<Vec<_>>())
     }
 
     fn add_transition(&mut self, net: &Net, transition: &Transition, spell: &dyn Fn(ExprId) -> String) {
@@ -152,7 +136,7 @@ impl Picture {
             priority,
             unusual(transition.guard, "[", "]"),
         ];
-        self.nodes.push(Node {
+        self.nodes.push(Glyph {
             shape,
             name: transition.name.clone(),
             details: details.into_iter().flatten().flat_map(|detail| wrapped(&detail)).collect(),

@@ -1,11 +1,10 @@
 //! A picture as SVG.
 
-use super::layout::offset;
-use super::{Edge, Node, Picture, Shape, Style};
+use super::layout::{self, Point, offset};
+use super::{Edge, Glyph, MOST_NODES, Picture, Shape, Style};
+use crate::diagnostic::{Diagnostic, grouped};
 use crate::formats::escape_xml;
 use unicode_width::UnicodeWidthStr;
-
-type Point = (f64, f64);
 
 const RADIUS: f64 = 15.0;
 const LINE: f64 = 14.0;
@@ -24,14 +23,32 @@ struct Canvas {
     lines: Vec<(Point, Point)>,
 }
 
-pub fn draw(picture: &Picture, positions: &[Point]) -> String {
+impl Picture {
+    pub fn svg(&self) -> Result<String, Diagnostic> {
+        if self.nodes.len() > MOST_NODES {
+            let refusal = Diagnostic::no_answer(format!(
+                "the picture would have {} nodes, and the limit is {MOST_NODES}",
+                grouped(self.nodes.len())
+            ));
+            return Err(refusal.help("try smaller parameters, or `--to dot`"));
+        }
+        Ok(draw(self, &self.positions()))
+    }
+
+    /// In units of an edge's length, from 0.
+    pub fn positions(&self) -> Vec<(f64, f64)> {
+        layout::positions(self.nodes.len(), &self.edges.iter().map(|edge| (edge.from, edge.to)).collect::<Vec<_>>())
+    }
+}
+
+fn draw(picture: &Picture, positions: &[Point]) -> String {
     let boxed =
         picture.nodes.iter().filter(|node| matches!(node.shape, Shape::Marking(_))).map(|node| text_size(node, 8.0));
     // A small net is dense, and can spare the room.
     let unit = boxed.fold(if picture.nodes.len() < 25 { 115.0 } else { 92.0 }, |unit: f64, half| {
         unit.max(2.4 * half.0.max(half.1) + 70.0)
     });
-    let area = |(index, node): (usize, &Node)| Area {
+    let area = |(index, node): (usize, &Glyph)| Area {
         centre: (positions[index].0 * unit, positions[index].1 * unit),
         half: half_size(node, flows_sideways(picture, positions, index)),
     };
@@ -41,7 +58,7 @@ pub fn draw(picture: &Picture, positions: &[Point]) -> String {
     picture.nodes.iter().enumerate().for_each(|(index, node)| canvas.node(node, canvas.areas[index]));
     for (Edge { label, .. }, middle) in picture.edges.iter().zip(middles).filter(|entry| !entry.0.label.is_empty()) {
         canvas.label(
-            &Node { shape: Shape::Flow, name: String::new(), details: vec![label.clone()] },
+            &Glyph { shape: Shape::Flow, name: String::new(), details: vec![label.clone()] },
             Area { centre: middle, half: (0.0, 0.0) },
         );
     }
@@ -69,7 +86,7 @@ fn flows_sideways(picture: &Picture, positions: &[Point], node: usize) -> bool {
         >= 0.0
 }
 
-fn half_size(node: &Node, sideways: bool) -> Point {
+fn half_size(node: &Glyph, sideways: bool) -> Point {
     let bar = |thickness: f64| if sideways { (thickness, RADIUS) } else { (RADIUS, thickness) };
     match node.shape {
         Shape::Place(_) | Shape::Fluid => (RADIUS, RADIUS),
@@ -79,11 +96,11 @@ fn half_size(node: &Node, sideways: bool) -> Point {
     }
 }
 
-fn lines(node: &Node) -> impl Iterator<Item = &String> {
+fn lines(node: &Glyph) -> impl Iterator<Item = &String> {
     Some(&node.name).filter(|name| !name.is_empty()).into_iter().chain(&node.details)
 }
 
-fn text_size(node: &Node, margin: f64) -> Point {
+fn text_size(node: &Glyph, margin: f64) -> Point {
     (
         lines(node).map(|line| line.width()).max().unwrap_or(0) as f64 * 3.2 + margin,
         lines(node).count() as f64 * LINE / 2.0 + margin / 2.0,
@@ -130,11 +147,11 @@ impl Canvas {
         self.body += &match style {
             Style::Pipe => path("stroke=\"#222\" stroke-width=\"4.5\"") + &path("stroke=\"#fff\" stroke-width=\"2.5\""),
             Style::Gate => path("stroke=\"#222\" stroke-dasharray=\"4 3\""),
-            _ => path("stroke=\"#222\""),
+            Style::Plain | Style::Inhibitor => path("stroke=\"#222\""),
         };
         self.body += &match style {
             Style::Inhibitor => circle(near_tip(4.0, 0.0), 3.5, "#fff"),
-            _ => format!(
+            Style::Plain | Style::Gate | Style::Pipe => format!(
                 "<polygon points=\"{} {} {}\" fill=\"#222\"/>\n",
                 pair(tip),
                 pair(near_tip(9.0, 3.3)),
@@ -146,7 +163,7 @@ impl Canvas {
         middle
     }
 
-    fn node(&mut self, node: &Node, area: Area) {
+    fn node(&mut self, node: &Glyph, area: Area) {
         let Area { centre: (x, y), half } = area;
         let rectangle = |look: &str| {
             format!(
@@ -181,7 +198,7 @@ impl Canvas {
     }
 
     /// Beside `owner`, on the side where it covers least.
-    fn label(&mut self, node: &Node, owner: Area) {
+    fn label(&mut self, node: &Glyph, owner: Area) {
         const SIDES: [Point; 8] = [
             (0.0, 1.0),
             (0.0, -1.0),
@@ -225,7 +242,7 @@ fn circle((x, y): Point, radius: f64, fill: &str) -> String {
     )
 }
 
-fn text(node: &Node, (x, y): Point) -> String {
+fn text(node: &Glyph, (x, y): Point) -> String {
     let top = y - lines(node).count() as f64 * LINE / 2.0 + 11.0;
     let line = |(index, line): (usize, &String)| {
         let is_name = matches!(node.shape, Shape::Marking(_)) || (index == 0 && !node.name.is_empty());

@@ -1,0 +1,25 @@
+//! From a net and queries to estimates. Knows nothing of the arithmetic of measures.
+//!
+//! Each method is a folder behind [`engine::Engine`], and `list` names them all. `router` gives each request to the
+//! cheapest one that applies, and `survey` holds what they find out about the net.
+
+mod ctmc;
+mod engine;
+mod list;
+mod mrgp;
+mod options;
+mod product_form;
+mod qbd;
+mod request;
+mod router;
+mod survey;
+mod truncation;
+
+pub use options::Options;
+pub use request::{Aspect, Request};
+pub use router::Router;
+
+#[cfg(test)]
+pub mod testing;
+#[cfg(test)]
+mod tests;

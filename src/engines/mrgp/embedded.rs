@@ -1,0 +1,271 @@
+//! Questions with no time bound, through a Markov chain that has the same chances and mean times as the process.
+//!
+//! While a clock runs, the subordinated chain is uniformized. Its k-th jump is a *stage*, which the clock ends at the
+//! rate that gives the right chance of that. Where it is cheap, all stages from one start are summed into a row of the
+//! embedded chain (German, 2000); else they stay states, and nothing is dense. The last stage stands for all later
+//! ones, and the error of that is told by moving it further out.
+
+use super::hazards::{EquivalentChain, Hazards};
+use super::jumps::{self, Jumps};
+use super::process::{Mrgp, Role, Subject};
+use crate::engines::options::Options;
+use crate::markov::{CsrMatrix, Ctmc, Generator, Settings, Values, ValuesBuilder, steady_state};
+use crate::net::QueryKind;
+use crate::numeric::Estimate;
+use crate::numeric::underflow::{FLOOR, FLUSHED, LOST};
+use indexmap::{IndexMap, IndexSet};
+use rustc_hash::FxBuildHasher;
+
+const METHOD: &str = "regenerative";
+/// Visits of a move that summing the stages may take.
+const MOST_WORK: usize = 600_000_000;
+/// With more stages in all, `hazards` goes first.
+const MOST_STAGES: usize = 300_000;
+
+pub fn solve(process: &Mrgp, subject: &Subject, kind: &QueryKind, options: &Options) -> Vec<Estimate> {
+    let mut best = vec![
+        Estimate::unknown("a delay spans too many of the fastest firings; use `srn simulate`");
+        subject.rewards.len().max(1)
+    ];
+    let mut coarse: Option<Vec<Estimate>> = None;
+    let (mut may_sum, mut hazards) = (true, None);
+    for (level, tail) in [1e-12, 1e-20, 1e-40, 1e-80, 1e-160, FLOOR].into_iter().enumerate() {
+        let Some(clocks) = clocks(process, tail, level) else { break };
+        let build = |sums| {
+            ChainBuilder { process, subject, clocks: &clocks, sums, states: IndexSet::default(), work: 0 }
+                .build(options.limits.memory)
+        };
+        let settings = Settings { precision: options.precision / 8.0, certify: false, ..options.settings(0) };
+        let answer = |model: &EquivalentChain| answer(model, subject, kind, &settings.beside(model.0.bytes()));
+        let by_chain = |model: EquivalentChain| {
+            options.monitor.explain(&format!(
+                "regenerative: a chain of {} states, with delays cut at a chance of {tail:e}",
+                model.0.size()
+            ));
+            answer(&model)
+        };
+        let summed = may_sum.then(|| build(true)).flatten();
+        may_sum = summed.is_some();
+        let stages = process
+            .roles
+            .iter()
+            .map(|role| if let Role::Running { delay, .. } = *role { clocks[delay].1.above.len() } else { 0 });
+        let is_large = stages.sum::<usize>() > MOST_STAGES;
+        let by_hazards =
+            || hazards.get_or_insert_with(|| Hazards::new(process, subject)).solve(&clocks, &settings, answer);
+        let Some(fine) =
+            summed.map(by_chain).or_else(|| is_large.then(by_hazards)?).or_else(|| build(false).map(by_chain))
+        else {
+            break;
+        };
+        if let Some(coarse) = coarse {
+            best = fine.iter().zip(coarse).map(|(fine, coarse)| judged(fine, &coarse)).collect();
+            if best
+                .iter()
+                .zip(&fine)
+                .all(|(best, fine)| best.meets(options.precision) || best.error <= 8.0 * fine.error)
+            {
+                break;
+            }
+        }
+        coarse = Some(fine);
+    }
+    best
+}
+
+fn answer(
+    (chain, rewards, ends): &EquivalentChain,
+    subject: &Subject,
+    kind: &QueryKind,
+    settings: &Settings,
+) -> Vec<Estimate> {
+    let rewards: Vec<&Values> = rewards.iter().collect();
+    let [target, avoid] = [true, false].map(|hit| ends.iter().map(|&end| end == Some(hit)).collect::<Vec<_>>());
+    match kind {
+        QueryKind::Reach { .. } => vec![steady_state::reach(chain, &target, Some(&avoid), settings)],
+        QueryKind::Until { .. } => (0..)
+            .zip(steady_state::until(chain, &target, &rewards, settings))
+            .map(|(index, until)| subject.with_start(index, until))
+            .collect(),
+        QueryKind::Steady { .. } | QueryKind::Transient { .. } | QueryKind::Cumulative { .. } => {
+            steady_state::steady(chain, &rewards, settings)
+        }
+    }
+}
+
+fn judged(fine: &Estimate, coarse: &Estimate) -> Estimate {
+    let moved = if fine.value == coarse.value { 0.0 } else { (fine.value - coarse.value).abs() };
+    // The weights come from quadrature.
+    let error =
+        if fine.error == 0.0 && moved == 0.0 { 0.0 } else { fine.error + 2.0 * moved + 1e-12 * fine.value.abs() };
+    Estimate {
+        shortfall: fine
+            .shortfall
+            .clone()
+            .or_else(|| Some("the tail of a delay is too heavy to follow; use `srn simulate`".into())),
+        ..Estimate::new(fine.value, error, METHOD)
+    }
+}
+
+/// For each delay, its rate of uniformization and its weights.
+fn clocks(process: &Mrgp, tail: f64, level: usize) -> Option<Vec<(f64, Jumps)>> {
+    let mut jump_rates: Vec<f64> = process.delays.iter().map(|delay| 1.0 / jumps::mean(delay)).collect();
+    for (state, role) in process.roles.iter().enumerate() {
+        if let Role::Running { delay, .. } = *role {
+            jump_rates[delay] = jump_rates[delay].max(process.exit_rate(state));
+        }
+    }
+    let clock = |(delay, jump_rate): (_, f64)| {
+        let usual = jump_rate * jumps::mean(delay);
+        let most = (8.0 * usual + 200.0) * 4_f64.powi(level as i32);
+        (usual < 2e6)
+            .then(|| (jump_rate, Jumps::new(delay, jump_rate, tail, most.min(2e7) as usize)))
+            .filter(|_| most < 1e8)
+    };
+    process.delays.iter().zip(jump_rates).map(clock).collect()
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+enum ClockState {
+    End(bool),
+    /// A state of the process, and the stage of its clock.
+    At(u32, u32),
+}
+
+struct ChainBuilder<'a> {
+    process: &'a Mrgp,
+    subject: &'a Subject,
+    clocks: &'a [(f64, Jumps)],
+    sums: bool,
+    states: IndexSet<ClockState, FxBuildHasher>,
+    work: usize,
+}
+
+/// Chances of where a stay leads, with its mean time and rewards; or all of these for each unit of time.
+struct Stay {
+    exits: IndexMap<ClockState, f64, FxBuildHasher>,
+    time: f64,
+    earned: Vec<f64>,
+}
+
+impl ChainBuilder<'_> {
+    /// `None` if it is too much work or too large.
+    fn build(mut self, memory: usize) -> Option<EquivalentChain> {
+        let mut initial: IndexMap<u32, f64> = IndexMap::new();
+        for (state, chance) in self.process.initial() {
+            *initial.entry(self.states.insert_full(self.entered(state, 0)).0 as u32).or_default() += chance;
+        }
+        let (mut offsets, mut columns, mut rates) = (vec![0], Vec::new(), ValuesBuilder::default());
+        let mut rewards = vec![ValuesBuilder::default(); self.subject.rewards.len()];
+        while let Some(&state) = self.states.get_index(offsets.len() - 1) {
+            let stay = self.stay(state);
+            for (target, weight) in
+                stay.exits.into_iter().filter(|&(target, weight)| target != state && weight / stay.time > LOST)
+            {
+                columns.push(self.states.insert_full(target).0 as u32);
+                rates.push(weight / stay.time);
+            }
+            offsets.push(columns.len() as u32);
+            rewards.iter_mut().zip(stay.earned).for_each(|(reward, earned)| reward.push(earned / stay.time));
+            let is_dense =
+                self.sums && (self.work > MOST_WORK || columns.len() > 2_000_000 + 15 * self.process.roles.len());
+            let is_slow = self.sums
+                && self.work > 20_000_000
+                && self.work / offsets.len() * self.states.len().max(self.process.roles.len() / 30) > MOST_WORK;
+            if is_dense || is_slow || 40 * columns.len() + 100 * self.states.len() > memory.min(8 << 30) {
+                return None;
+            }
+        }
+        let chain =
+            Ctmc::from_outgoing(CsrMatrix { offsets, columns, values: rates.finish() }, initial.into_iter().collect());
+        let ends =
+            self.states.iter().map(|state| if let ClockState::End(hit) = *state { Some(hit) } else { None }).collect();
+        Some((
+            chain.with_rate_error(self.process.rate_error() + 4.0 * f64::EPSILON),
+            rewards.into_iter().map(ValuesBuilder::finish).collect(),
+            ends,
+        ))
+    }
+
+    /// A state of the process that is entered while the clock, if it is kept, is at this stage.
+    fn entered(&self, state: usize, stage: usize) -> ClockState {
+        match (self.subject.ends[state], self.process.roles[state]) {
+            (Some(hit), _) => ClockState::End(hit),
+            (_, Role::Fresh(running)) => ClockState::At(running as u32, 0),
+            (_, Role::Running { .. }) => ClockState::At(state as u32, stage as u32),
+            (None, Role::Free | Role::Due) => ClockState::At(state as u32, 0),
+        }
+    }
+
+    fn stay(&mut self, state: ClockState) -> Stay {
+        let mut stay = Stay { exits: IndexMap::default(), time: 0.0, earned: vec![0.0; self.subject.rewards.len()] };
+        let ClockState::At(start, stage) = state else { return Stay { time: 1.0, ..stay } };
+        let (start, stage) = (start as usize, stage as usize);
+        let Role::Running { delay, .. } = self.process.roles[start] else {
+            self.spend(&mut stay, start, 1.0, 0.0);
+            self.process
+                .moves(start)
+                .for_each(|(target, rate)| *stay.exits.entry(self.entered(target, 0)).or_default() += rate);
+            return stay;
+        };
+        let (jump_rate, jumps) = &self.clocks[delay];
+        let last = jumps.exactly.len();
+        if stage == last {
+            self.spend(&mut stay, start, 1.0, 1.0 / jumps.remaining);
+            self.process
+                .moves(start)
+                .for_each(|(target, rate)| *stay.exits.entry(self.entered(target, last)).or_default() += rate);
+            return stay;
+        }
+        // The chance of each running state after so many jumps, were the clock never to end.
+        let end = if self.sums { last } else { stage + 1 };
+        let mut inside: IndexMap<usize, f64, FxBuildHasher> = IndexMap::from_iter([(start, 1.0)]);
+        let mut totals: IndexMap<usize, (f64, f64), FxBuildHasher> = IndexMap::default();
+        for count in stage..end {
+            let mut next: IndexMap<usize, f64, FxBuildHasher> = IndexMap::default();
+            for (state, chance) in inside.into_iter().filter(|entry| entry.1 > FLUSHED) {
+                let total = totals.entry(state).or_default();
+                *total = (total.0 + chance * jumps.above[count] / jump_rate, total.1 + chance * jumps.exactly[count]);
+                let stays = (state, jump_rate - self.process.exit_rate(state));
+                for (target, rate) in self.process.moves(state).chain([stays]) {
+                    if self.keeps_clock(target) {
+                        *next.entry(target).or_default() += chance * rate / jump_rate;
+                    }
+                    self.work += 4;
+                }
+            }
+            inside = if self.work > MOST_WORK && self.sums { IndexMap::default() } else { next };
+        }
+        inside.into_iter().for_each(|(state, chance)| {
+            *stay.exits.entry(self.entered(state, end)).or_default() += chance * jumps.above[end - 1]
+        });
+        for (state, (time, firings)) in totals {
+            self.spend(&mut stay, state, time, firings);
+            let leaving = self.process.moves(state).filter(|&(target, _)| !self.keeps_clock(target));
+            leaving.for_each(|(target, rate)| *stay.exits.entry(self.entered(target, 0)).or_default() += time * rate);
+        }
+        stay
+    }
+
+    fn keeps_clock(&self, target: usize) -> bool {
+        self.subject.clock(self.process, target).is_some()
+    }
+
+    /// Adds a time in a state, and so many firings of its clock.
+    fn spend(&self, stay: &mut Stay, state: usize, time: f64, firings: f64) {
+        stay.time += time;
+        stay.earned
+            .iter_mut()
+            .zip(&self.subject.rewards)
+            .for_each(|(earned, reward)| *earned += time * reward.0.rates.get(state));
+        if let Role::Running { due, .. } = self.process.roles[state] {
+            stay.earned
+                .iter_mut()
+                .zip(&self.subject.rewards)
+                .for_each(|(earned, reward)| *earned += firings * reward.1.rates.get(due));
+            self.process.moves(due).for_each(|(target, chance)| {
+                *stay.exits.entry(self.entered(target, 0)).or_default() += firings * chance
+            });
+        }
+    }
+}

@@ -1,0 +1,15 @@
+//! Markov regenerative processes (MRGPs): nets in which at most one delay that is not exponential runs at a time.
+//!
+//! `process` builds the graph, `embedded` or `hazards` answers the requests with no time bound, and `stepping` the others.
+
+mod embedded;
+mod engine;
+mod hazards;
+mod jumps;
+mod process;
+mod stepping;
+
+pub use engine::MrgpEngine;
+
+#[cfg(test)]
+mod tests;

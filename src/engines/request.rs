@@ -1,0 +1,57 @@
+//! What an engine is asked, and what it may reply.
+
+use crate::diagnostic::{Diagnostic, Kind};
+use crate::net::{ParameterId, Query};
+use crate::numeric::Estimate;
+
+#[derive(Clone, Debug)]
+pub struct Request {
+    pub query: Query,
+    pub aspect: Aspect,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Aspect {
+    Value,
+    /// One minus a chance of reaching, to its own relative precision.
+    Complement,
+    Derivative(ParameterId),
+}
+
+pub type Reply = Result<Estimate, Refusal>;
+
+#[derive(Clone, Debug)]
+pub enum Refusal {
+    /// The engine is not made for this. The text ends a sentence such as "product form does not apply: …".
+    NotApplicable(String),
+    /// It is made for this, but something stands in its way. Another engine may get round that.
+    Obstacle(Diagnostic),
+    /// No engine can do better: the model is wrong, or what is asked for does not exist.
+    Final(Diagnostic),
+}
+
+impl Request {
+    pub fn is_derivative(&self) -> bool {
+        matches!(self.aspect, Aspect::Derivative(_))
+    }
+
+    /// For an engine that finds only values.
+    pub fn read_off(&self, value: Estimate) -> Estimate {
+        if self.aspect == Aspect::Complement { Estimate::exact(1.0).plus(&value.times(-1.0)) } else { value }
+    }
+}
+
+impl Refusal {
+    pub fn because(reason: impl Into<String>) -> Self {
+        Self::NotApplicable(reason.into())
+    }
+}
+
+impl From<Diagnostic> for Refusal {
+    fn from(diagnostic: Diagnostic) -> Self {
+        match diagnostic.kind {
+            Kind::NoAnswer | Kind::Warning => Self::Obstacle(diagnostic),
+            Kind::Model | Kind::Usage => Self::Final(diagnostic),
+        }
+    }
+}

@@ -1,0 +1,182 @@
+//! Gives each request to the cheapest engine that applies, and to the next if that one fails.
+//!
+//! Requests are routed one by one and then batched by engine, so asking for one more never loses another.
+
+use super::engine::{Cost, Engine};
+use super::list::ENGINES;
+use super::options::Options;
+use super::request::{Refusal, Reply, Request};
+use super::survey::{Findings, Survey};
+use crate::diagnostic::{Diagnostic, Kind};
+use crate::explore::{self, Graph};
+use crate::net::Net;
+use crate::numeric::Estimate;
+use crate::transform::expand_phases;
+use std::cell::OnceCell;
+
+/// Serves one net after another.
+#[derive(Default)]
+pub struct Router {
+    findings: Findings,
+    /// The current net before its delays were turned into phases, if it has any.
+    written: Option<Net>,
+    /// Why no engine can take the current net.
+    obstacle: Option<Diagnostic>,
+}
+
+/// What has become of one request.
+#[derive(Default)]
+struct Routing {
+    best: Option<Estimate>,
+    /// By the index of the engine, in the order in which they came.
+    refusals: Vec<(usize, Refusal)>,
+    tried: [bool; ENGINES.len()],
+    is_settled: bool,
+}
+
+impl Router {
+    /// Whether more nets will come that differ only in real parameters, so that graphs are recorded for them.
+    pub fn expect_more(&mut self, expects_more: bool) {
+        self.findings.expects_more = expects_more;
+    }
+
+    /// Starts on another net, and gives it in the form that requests must be about.
+    pub fn begin_net(&mut self, net: Net, options: &Options) -> Result<Net, Diagnostic> {
+        self.findings.begin_net();
+        (self.written, self.obstacle) = (None, explore::refuse_fluid(&net).err());
+        if self.obstacle.is_some() || !net.transitions.iter().any(|transition| transition.has_clock()) {
+            return Ok(net);
+        }
+        let most_clocks = |id| explore::most_busy_servers(&net, id, options.exploration());
+        match expand_phases(&net, &most_clocks) {
+            Ok(expanded) => {
+                self.written = Some(net);
+                Ok(expanded)
+            }
+            Err(obstacle) if obstacle.kind == Kind::NoAnswer => {
+                self.obstacle = Some(obstacle);
+                Ok(net)
+            }
+            Err(fault) => Err(fault),
+        }
+    }
+
+    /// An estimate or a refusal for each request, unless the net itself is wrong. Later calls for the same net must ask
+    /// for nothing but rearrangements of the first call's queries.
+    pub fn answer(
+        &mut self,
+        net: &Net,
+        requests: &[Request],
+        options: &Options,
+    ) -> Result<Vec<Result<Estimate, Diagnostic>>, Diagnostic> {
+        if let Some(obstacle) = &self.obstacle {
+            return Ok(vec![Err(obstacle.clone()); requests.len()]);
+        }
+        let (symmetry, written) = (OnceCell::new(), self.written.as_ref().unwrap_or(net));
+        let mut survey = Survey::new([net, written], requests, options, &mut self.findings, &symmetry);
+        let mut routings: Vec<Routing> = requests.iter().map(|_| Routing::default()).collect();
+        // Offers are asked for again after each batch, since what one engine finds may rule another out.
+        loop {
+            let mut offers = Vec::new();
+            for (routing, request) in routings.iter_mut().zip(requests) {
+                offers.push(routing.best_offer(&mut survey, request)?);
+            }
+            let Some(&(_, engine)) = offers.iter().flatten().min() else { break };
+            let batch: Vec<usize> =
+                (0..requests.len()).filter(|&index| offers[index].is_some_and(|offer| offer.1 == engine)).collect();
+            let replies =
+                run(ENGINES[engine], &mut survey, &Vec::from_iter(batch.iter().map(|&index| &requests[index])))?;
+            for (index, reply) in batch.into_iter().zip(replies) {
+                routings[index].take(engine, reply, options);
+            }
+        }
+        Ok(routings.into_iter().map(Routing::conclude).collect())
+    }
+
+    /// The whole graph of the current net, or why an engine could not have it, if one has tried.
+    pub fn graph(&self) -> Result<&Graph, Option<&Diagnostic>> {
+        self.findings.graph().ok_or(self.findings.no_graph.as_ref())
+    }
+
+    /// The states of the largest chain that was solved for the current net.
+    pub fn tangible(&self) -> Option<usize> {
+        self.findings.tangible
+    }
+
+    pub fn warnings(&self) -> &[Diagnostic] {
+        &self.findings.warnings
+    }
+}
+
+fn run(engine: &dyn Engine, survey: &mut Survey, requests: &[&Request]) -> Result<Vec<Reply>, Diagnostic> {
+    engine.answer(survey, requests).or_else(|refusal| Ok(vec![Err(unless_net_is_wrong(refusal)?); requests.len()]))
+}
+
+/// A fault of the net itself leaves no answer standing.
+fn unless_net_is_wrong(refusal: Refusal) -> Result<Refusal, Diagnostic> {
+    match refusal {
+        Refusal::Final(fault) if fault.kind == Kind::Model => Err(fault),
+        Refusal::Final(_) | Refusal::Obstacle(_) | Refusal::NotApplicable(_) => Ok(refusal),
+    }
+}
+
+impl Routing {
+    /// The cost and the index of the cheapest engine that is left.
+    fn best_offer(&mut self, survey: &mut Survey, request: &Request) -> Result<Option<(Cost, usize)>, Diagnostic> {
+        let mut offers = Vec::new();
+        for (index, engine) in ENGINES.iter().enumerate() {
+            let is_allowed = survey.options.engine.is_none_or(|forced| forced == engine.name());
+            if self.is_settled || self.tried[index] || !is_allowed {
+                continue;
+            }
+            match engine.offer(survey, request) {
+                Ok(Cost::Nothing) => return Ok(Some((Cost::Nothing, index))),
+                Ok(cost) => offers.push((cost, index)),
+                Err(refusal) => self.take(index, Err(unless_net_is_wrong(refusal)?), survey.options),
+            }
+        }
+        // An estimate that misses its precision has mostly lost digits to rounding, as one on a whole graph would too.
+        let is_worth_it = |offer: &(Cost, usize)| offer.0 < Cost::WholeGraph || !self.has_estimate();
+        Ok(offers.into_iter().filter(is_worth_it).min().filter(|_| !self.is_settled))
+    }
+
+    fn take(&mut self, engine: usize, reply: Reply, options: &Options) {
+        self.tried[engine] = true;
+        match reply {
+            Ok(estimate) => {
+                self.is_settled = options.accepts(estimate.value, estimate.error);
+                if self.best.as_ref().is_none_or(|best| estimate.error < best.error) {
+                    self.best = Some(estimate);
+                }
+            }
+            Err(refusal) => {
+                self.is_settled = matches!(refusal, Refusal::Final(_));
+                self.refusals.push((engine, refusal));
+            }
+        }
+    }
+
+    fn has_estimate(&self) -> bool {
+        self.best.as_ref().is_some_and(|best| best.error.is_finite())
+    }
+
+    /// The first obstacle leads, and the other engines' reasons follow it as notes.
+    fn conclude(self) -> Result<Estimate, Diagnostic> {
+        let (mut leading, mut notes) = (None, Vec::new());
+        for (engine, refusal) in self.refusals {
+            let name = ENGINES[engine].name();
+            match refusal {
+                Refusal::Final(verdict) => return Err(verdict),
+                Refusal::Obstacle(obstacle) if leading.is_none() => leading = Some(obstacle),
+                Refusal::Obstacle(obstacle) => notes.push((engine, format!("{name} fails too: {}", obstacle.message))),
+                Refusal::NotApplicable(reason) => notes.push((engine, format!("{name} does not apply: {reason}"))),
+            }
+        }
+        notes.sort();
+        self.best.ok_or_else(|| {
+            let leading = leading
+                .unwrap_or_else(|| Diagnostic::no_answer("there is no method for this").help("use `srn simulate`"));
+            notes.into_iter().fold(leading, |refusal, (_, note)| refusal.note(note))
+        })
+    }
+}

@@ -1,0 +1,37 @@
+//! The plain reachability graph: without symmetry, and with other delays taken as exponential ones.
+
+use super::graph::Graph;
+use super::walk::{Exploration, Explorer};
+use crate::diagnostic::Diagnostic;
+use crate::net::{Net, Reward, TransitionId};
+use crate::structure::find_pumps;
+use crate::transform::Editor;
+
+/// A graph up to this size takes some milliseconds, and is simply explored. A larger one may be infinite, or have a
+/// structure that spares the work.
+pub const SMALL_GRAPH: usize = 20_000;
+
+pub fn plain_graph(net: &Net, exploration: Exploration) -> Result<Graph, Diagnostic> {
+    refuse_fluid(net)?;
+    let mut explorer = Explorer::new(net, exploration)?;
+    if !explorer.run_until(SMALL_GRAPH)?
+        && let Some(pump) = find_pumps(net).first()
+    {
+        return Err(pump.refusal(net));
+    }
+    explorer.complete()
+}
+
+/// The most clocks that a transition runs at once.
+pub fn most_busy_servers(net: &Net, id: TransitionId, exploration: Exploration) -> Result<f64, Diagnostic> {
+    let mut asked = net.clone();
+    let busy = Reward::of_rate(Editor::for_transition(&mut asked, id).busy_servers(id));
+    Ok(plain_graph(net, exploration)?.rewards(&asked, &[&busy], None)?[0].rates.largest())
+}
+
+pub fn refuse_fluid(net: &Net) -> Result<(), Diagnostic> {
+    let Some(fluid) = net.fluids.first() else { return Ok(()) };
+    Err(Diagnostic::no_answer(format!("`{}` is a fluid place, so the net has no graph of markings", fluid.name))
+        .label(fluid.span, "its level is a real number")
+        .help("use `srn simulate`"))
+}

@@ -1,0 +1,29 @@
+//! Questions with no time bound: the steady state, and what happens until a set of states is reached.
+//!
+//! All of them come down to one: a ratio of two sums over the stationary distribution of an irreducible chain.
+//! `classes`, `passage` and `restart` make that chain, `choice` picks a method for it, and `rewards` reads the answer.
+
+mod basins;
+mod certificate;
+mod choice;
+mod classes;
+mod derivative;
+mod gth;
+mod iterate;
+mod lu;
+mod multilevel;
+mod passage;
+mod restart;
+mod rewards;
+mod round;
+mod start;
+mod stationary;
+mod sweep;
+
+pub use choice::refine;
+pub use classes::{distribution, occupancy, steady, steady_derivative};
+pub use passage::{miss, reach, reach_derivative, until, until_derivative};
+pub use stationary::Probabilities;
+
+#[cfg(test)]
+mod tests;

@@ -1,0 +1,139 @@
+//! Recognises a net as jobs that move among stations, and hold resources while they do.
+//!
+//! Each transition takes one bag of tokens and gives another, and the bags fall into *classes* that are joined by
+//! transitions. In a class all bags but one must be a single token in a place that no other bag has: a *station*. The
+//! other, the *home*, is the resources that a job holds: nothing in an open network, one place in a closed one, or
+//! several that other classes need too. If each class is strongly connected, the net has a product form (Henderson,
+//! Lucic and Taylor, 1989). All jobs can go home and come back, so every marking that the invariants allow is reached.
+
+use crate::markov::{Ctmc, Settings, steady_state};
+use crate::net::{Arc, Evaluator, Net, PlaceId, Timing, TransitionId};
+use indexmap::IndexSet;
+
+type Bag = Vec<(PlaceId, i64)>;
+
+pub struct JobClass {
+    pub home: Station,
+    pub stations: Vec<Station>,
+}
+
+pub struct Station {
+    pub bag: Bag,
+    /// Each with its rate or weight when there is one bag.
+    pub transitions: Vec<(TransitionId, f64)>,
+    /// The mean time that a lone job spends here for each unit of time at home.
+    pub load: f64,
+    pub is_immediate: bool,
+}
+
+/// The visits to the stations come from a chain of its own, whose error is not carried further. So it is asked for
+/// nearly all its digits, and must give most of them.
+const VISIT_PRECISION: f64 = 1e-13;
+const MOST_VISIT_ERROR: f64 = 1e-11;
+/// Places times transitions, which is the work of looking at the net: a tenth of a second.
+const MOST_SIZE: usize = 100_000_000;
+
+/// A lower bound on the number of tangible markings: the ways to spread one closed class over its stations.
+pub fn least_markings(net: &Net, classes: &[JobClass]) -> f64 {
+    let ways = |class: &JobClass| {
+        let at_home = class.home.bag.iter().map(|&(place, each)| net.places[place].initial / each).min()?;
+        let away = class.stations.iter().map(|station| net.places[station.bag[0].0].initial as f64);
+        let jobs = at_home as f64 + away.sum::<f64>();
+        let stations = class.stations.iter().filter(|station| !station.is_immediate).count();
+        Some((1..=stations).map(|station| (jobs + station as f64) / station as f64).product())
+    };
+    classes.iter().filter_map(ways).fold(1.0, f64::max)
+}
+
+pub fn job_classes(net: &Net) -> Option<Vec<JobClass>> {
+    let mut timed =
+        net.transitions.iter().filter(|transition| !transition.is_immediate()).map(|transition| transition.priority);
+    let priority = timed.next()?;
+    (timed.all(|other| other == priority) && net.places.len() * net.transitions.len() <= MOST_SIZE).then_some(())?;
+    let bag = |arcs: &[Arc]| {
+        arcs.iter()
+            .filter(|arc| arc.fixed > 0 || !arc.varying.is_empty())
+            .map(|arc| arc.varying.is_empty().then_some((arc.place, arc.fixed)))
+            .collect::<Option<Bag>>()
+    };
+    let (mut bags, mut moves, mut members) = (IndexSet::new(), Vec::new(), Vec::new());
+    for (id, transition) in net.transitions.iter().enumerate() {
+        (transition.inhibitors.is_empty() && transition.sets.is_empty()).then_some(())?;
+        let inputs = bag(&transition.inputs)?;
+        let mut tokens = vec![0; net.places.len()];
+        inputs.iter().for_each(|&(place, count)| tokens[place] = count);
+        let rate = Evaluator::default().at(net, &tokens).intensity(id).ok().filter(|&rate| rate > 0.0)?;
+        let source = bags.insert_full(inputs).0;
+        members.push((source, id, rate));
+        for case in &transition.cases {
+            moves.push((
+                source as u32,
+                bags.insert_full(bag(&case.outputs)?).0 as u32,
+                rate * net.exprs.constant(case.chance)?.real(),
+            ));
+        }
+    }
+    let size = bags.len();
+    let chain =
+        Ctmc::from_rates(size, moves.iter().copied(), (0..size as u32).map(|bag| (bag, 1.0 / size as f64)).collect());
+    let class_of = chain.components();
+    moves.iter().all(|entry| entry.2 > 0.0 && class_of[entry.0 as usize] == class_of[entry.1 as usize]).then_some(())?;
+    let shares =
+        Some(steady_state::distribution(&chain, &Settings { precision: VISIT_PRECISION, ..Settings::default() }))
+            .filter(|solved| solved.relative_error < MOST_VISIT_ERROR)?
+            .values;
+
+    let mut uses = vec![0; net.places.len()];
+    bags.iter().flatten().for_each(|entry| uses[entry.0] += 1);
+    let station = |bag: usize| {
+        let transitions: Vec<(TransitionId, f64)> =
+            members.iter().filter(|member| member.0 == bag).map(|member| (member.1, member.2)).collect();
+        let rank = net.transitions[transitions.first()?.0].rank();
+        transitions.iter().all(|entry| net.transitions[entry.0].rank() == rank).then(|| Station {
+            bag: bags[bag].clone(),
+            transitions,
+            load: shares[bag],
+            is_immediate: rank.immediate,
+        })
+    };
+    let is_private = |station: &Station| matches!(station.bag[..], [(place, 1)] if uses[place] == 1);
+    let class = |class: u32| {
+        let mut stations: Vec<Station> =
+            (0..size).filter(|&bag| class_of[bag] == class).map(station).collect::<Option<_>>()?;
+        let home = stations
+            .iter()
+            .position(|station| !is_private(station))
+            .or_else(|| stations.iter().position(|station| !station.is_immediate))?;
+        let home = stations.remove(home);
+        stations.iter_mut().for_each(|station| station.load /= home.load);
+        let is_local = |station: &Station| {
+            station.transitions.iter().all(|&(id, _)| {
+                reads_only(
+                    net,
+                    id,
+                    station.bag.first().filter(|_| is_private(station) && !station.is_immediate).map(|entry| entry.0),
+                )
+            })
+        };
+        let holds_jobs = stations.iter().any(|station| !station.is_immediate);
+        (holds_jobs
+            && !home.is_immediate
+            && stations.iter().all(is_private)
+            && stations.iter().chain([&home]).all(is_local))
+        .then_some(JobClass { home, stations })
+    };
+    (0..=class_of.iter().copied().max()?).map(class).collect()
+}
+
+/// With no place, its rate must be the same whenever it is enabled.
+fn reads_only(net: &Net, id: TransitionId, place: Option<PlaceId>) -> bool {
+    let transition = &net.transitions[id];
+    match place {
+        Some(place) => net
+            .reads_within(transition.exprs(), 1000)
+            .is_some_and(|reads| reads.places.iter().all(|&read| read == place)),
+        None => {
+            transition.constant_intensity(&net.exprs).is_some() && !matches!(transition.timing, Timing::General { .. })
+        }
+    }
+}

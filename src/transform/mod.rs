@@ -1,0 +1,10 @@
+//! From a net to another net that answers the same queries. Knows nothing of graphs or of how they are solved.
+
+mod bookkeeping;
+mod clocks;
+mod editor;
+mod phases;
+
+pub use clocks::{ClockedNet, MarkedClock, unsupported_delay};
+pub use editor::Editor;
+pub use phases::expand_phases;
