@@ -90,7 +90,9 @@ impl Sweep {
         let grid = self.grid(compiled)?;
         let choice = |point: usize| Choice { settings: grid.settings(point), measures: self.measures.measures.clone() };
         let common = Choice { settings: Vec::new(), measures: self.measures.measures.clone() };
-        let values = |point: usize| grid.points[point].iter().map(report::setting_json).collect::<Vec<_>>();
+        let values = |point: usize| {
+            grid.points[point].iter().map(|value| report::setting_json(&value.setting)).collect::<Vec<_>>()
+        };
         let work = Work::Sweep { columns: grid.columns.clone(), points: (0..grid.points.len()).map(values).collect() };
         let manifest = Manifest::new(
             compiled,

@@ -10,6 +10,11 @@ pub trait Engine: Sync {
     /// As a refusal names it, and as [`super::Options::engine`] forces it.
     fn name(&self) -> &'static str;
 
+    /// Whether it is asked only where another engine's estimate has missed the precision.
+    fn is_second_try(&self) -> bool {
+        false
+    }
+
     /// What answering would cost, as far as is quick to tell. It may still fail.
     fn offer(&self, survey: &mut Survey, request: &Request) -> Result<Cost, Refusal>;
 

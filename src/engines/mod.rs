@@ -8,6 +8,7 @@ mod engine;
 mod list;
 mod mrgp;
 mod options;
+mod precise;
 mod product_form;
 mod qbd;
 mod request;

@@ -8,6 +8,8 @@ use crate::numeric::Estimate;
 pub struct Request {
     pub query: Query,
     pub aspect: Aspect,
+    /// Whether a measure needs it to the precision. An elasticity does not, and is not worth a second try.
+    pub is_judged: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]

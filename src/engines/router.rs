@@ -125,7 +125,11 @@ impl Routing {
     fn best_offer(&mut self, survey: &mut Survey, request: &Request) -> Result<Option<(Cost, usize)>, Diagnostic> {
         let mut offers = Vec::new();
         for (index, engine) in ENGINES.iter().enumerate() {
-            let is_allowed = survey.options.engine.is_none_or(|forced| forced == engine.name());
+            let wants_second_try = request.is_judged && self.best.is_some() && survey.options.method.is_none();
+            let is_allowed = match survey.options.engine {
+                Some(forced) => forced == engine.name(),
+                None => wants_second_try || !engine.is_second_try(),
+            };
             if self.is_settled || self.tried[index] || !is_allowed {
                 continue;
             }
@@ -136,7 +140,9 @@ impl Routing {
             }
         }
         // An estimate that misses its precision has mostly lost digits to rounding, as one on a whole graph would too.
-        let is_worth_it = |offer: &(Cost, usize)| offer.0 < Cost::WholeGraph || !self.has_estimate();
+        let is_worth_it = |&(cost, index): &(Cost, usize)| {
+            cost < Cost::WholeGraph || !self.has_estimate() || ENGINES[index].is_second_try()
+        };
         Ok(offers.into_iter().filter(is_worth_it).min().filter(|_| !self.is_settled))
     }
 

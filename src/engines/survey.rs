@@ -3,7 +3,7 @@
 use super::options::Options;
 use super::request::{Refusal, Request};
 use crate::diagnostic::{Diagnostic, Kind, counted};
-use crate::explore::{Exploration, Explorer, Graph, SMALL_GRAPH, Symmetry};
+use crate::explore::{Exploration, Explorer, Graph, Recorded, SMALL_GRAPH, Symmetry};
 use crate::markov::Generator;
 use crate::net::{Net, PlaceId};
 use crate::structure::{Incidence, JobClass, Pump, find_pumps, job_classes};
@@ -135,7 +135,8 @@ impl<'a> Survey<'a> {
         for size in symmetry.class_sizes() {
             self.options.monitor.explain(&format!("symmetry: {size} members are interchangeable"));
         }
-        Explorer::new(self.net, Exploration { symmetry, record: self.records(), ..self.options.exploration() })
+        let record = if self.records() { Recorded::Parameters } else { Recorded::Nothing };
+        Explorer::new(self.net, Exploration { symmetry, record, ..self.options.exploration() })
     }
 
     pub fn symmetry(&self) -> &'a Symmetry {

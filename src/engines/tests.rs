@@ -67,8 +67,9 @@ fn every_engine_can_be_forced_and_no_other_then_answers() {
         (queue("", "rate 4, servers inf", "steady(#q)"), 0.25),
         (queue("", "rate 1, servers inf", "transient(#q, 2)"), 1.0 - (-2_f64).exp()),
     ];
-    assert_eq!(models.len(), ENGINES.len());
-    for (own, engine) in ENGINES.iter().enumerate() {
+    let first_tries = Vec::from_iter(ENGINES.iter().filter(|engine| !engine.is_second_try()));
+    assert_eq!(models.len(), first_tries.len());
+    for (own, engine) in first_tries.into_iter().enumerate() {
         for (index, (model, expected)) in models.iter().enumerate() {
             let solved = solve_with(model, &Options { engine: Some(engine.name()), ..Options::default() });
             if index == own {

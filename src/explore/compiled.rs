@@ -16,6 +16,16 @@ pub struct CompiledNet<'a> {
     recorded: Vec<bool>,
 }
 
+/// Whose arithmetic goes on a tape.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Recorded {
+    Nothing,
+    /// What depends on a real parameter, which is enough for other values of it and for derivatives.
+    Parameters,
+    /// Every rate and reward can then be had with more digits.
+    Everything,
+}
+
 /// The transitions that compete in one kind of marking, less those that this layout can never enable.
 #[derive(Default)]
 pub struct Rivals {
@@ -91,7 +101,7 @@ impl WordTest {
 }
 
 impl<'a> CompiledNet<'a> {
-    pub fn new(net: &'a Net, layout: Layout, symmetry: &'a Symmetry, record: bool) -> Self {
+    pub fn new(net: &'a Net, layout: Layout, symmetry: &'a Symmetry, record: Recorded) -> Self {
         let mut compiled = Self {
             net,
             layout,
@@ -100,7 +110,11 @@ impl<'a> CompiledNet<'a> {
             immediate: Rivals::default(),
             transitions: Vec::new(),
             assertions: None,
-            recorded: if record { net.parameter_dependence() } else { Vec::new() },
+            recorded: match record {
+                Recorded::Nothing => Vec::new(),
+                Recorded::Parameters => net.parameter_dependence(),
+                Recorded::Everything => vec![true; net.exprs.len()],
+            },
         };
         let watched = watched_by_immediates(net);
         for id in 0..net.transitions.len() {

@@ -7,6 +7,7 @@ use super::trace::Routes;
 use crate::diagnostic::Diagnostic;
 use crate::markov::{Ctmc, CtmcDerivative, Generator, Values};
 use crate::net::{DifferentiatedNet, ExprId, Net};
+use crate::numeric::underflow::FLUSHED;
 
 #[derive(Clone)]
 pub struct Graph {
@@ -50,14 +51,14 @@ impl Graph {
     /// `net` must differ from the explored one only in real parameters.
     pub fn with_rates_of(mut self, net: &Net) -> Option<Self> {
         self.replay(net)?;
-        self.check_range().ok().map(|()| self)
+        self.into_range().ok()
     }
 
     /// The derivative of a recorded chain.
     pub fn derivative(&self, model: &DifferentiatedNet) -> Result<CtmcDerivative, Diagnostic> {
         let recording = self.recording.as_ref().ok_or_else(unrecorded)?;
-        let values = recording.tape.values(&model.net).ok_or_else(unrecorded)?;
-        let (rates, initial) = recording.play(&recording.tape.derivatives(model, &values)?);
+        let derivatives: Vec<f64> = recording.tape.derivatives(model)?.into_iter().map(|step| step.0).collect();
+        let (rates, initial) = recording.play(&derivatives);
         Ok(CtmcDerivative { rates, initial })
     }
 
@@ -75,7 +76,7 @@ impl Graph {
         if self.recording.is_some() {
             self.replay(net).ok_or_else(unrecorded)?;
         }
-        self.check_range().map(|()| self)
+        self.into_range()
     }
 
     fn replay(&mut self, net: &Net) -> Option<()> {
@@ -85,19 +86,22 @@ impl Graph {
         Some(())
     }
 
-    /// Products of rates and chances can underflow, and sums of rates overflow.
-    fn check_range(&self) -> Result<(), Diagnostic> {
-        let mut numbers = self.chain.rates().distinct().iter().chain(self.chain.initial.iter().map(|start| &start.1));
-        if numbers.all(|number| number.is_normal()) && self.chain.fastest_rate().is_finite() {
-            return Ok(());
+    /// A rate that is too small for a double is raised to one that the solvers know to be in doubt. It must not be
+    /// dropped, since it may be the only way to somewhere.
+    fn into_range(mut self) -> Result<Self, Diagnostic> {
+        let chances: Vec<f64> = self.chain.initial.iter().map(|start| start.1).collect();
+        if self.chain.rates().distinct().iter().chain(&chances).any(|&number| number < FLUSHED) {
+            let raised = |number: f64| if number < FLUSHED { FLUSHED } else { number };
+            self.chain.set_rates(self.chain.rates().map(raised), &Vec::from_iter(chances.into_iter().map(raised)));
         }
-        Err(Diagnostic::no_answer(
-            "a rate between two markings lies outside 1e-308 to 1e308, the range of the arithmetic",
-        )
-        .help("choose another unit of time, or bring the weights of immediate transitions closer together"))
+        if (0..self.chain.size()).all(|marking| self.chain.exit_rate(marking).is_finite()) {
+            return Ok(self);
+        }
+        Err(Diagnostic::no_answer("a rate between two markings lies beyond 1e308, the range of the arithmetic")
+            .help("choose another unit of time, or bring the weights of immediate transitions closer together"))
     }
 }
 
-pub(super) fn unrecorded() -> Diagnostic {
+fn unrecorded() -> Diagnostic {
     Diagnostic::no_answer("it is not known how the rates of this graph depend on the parameters")
 }

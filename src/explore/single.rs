@@ -1,6 +1,6 @@
 //! The tangible successors of single markings, for methods that walk a graph in a way of their own.
 
-use super::compiled::{CompiledNet, Reading};
+use super::compiled::{CompiledNet, Reading, Recorded};
 use super::layout::Layout;
 use super::stepper::{Halt, Step};
 use super::successors::{Moves, Successors};
@@ -21,8 +21,12 @@ pub type Targets = Vec<(Vec<i64>, f64)>;
 
 impl<'a> SingleSteps<'a> {
     pub fn new(net: &'a Net, rewards: &[&Reward]) -> Self {
-        let compiled =
-            CompiledNet::new(net, Layout::holding(&vec![i64::MAX; net.places.len()]), Symmetry::trivial(), false);
+        let compiled = CompiledNet::new(
+            net,
+            Layout::holding(&vec![i64::MAX; net.places.len()]),
+            Symmetry::trivial(),
+            Recorded::Nothing,
+        );
         let mut impulses: Vec<Vec<_>> = net.transitions.iter().map(|_| Vec::new()).collect();
         for (index, reward) in (0..).zip(rewards) {
             reward

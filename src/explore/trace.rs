@@ -3,7 +3,7 @@
 use super::markings::Markings;
 use super::symmetry::{Sorter, Symmetry};
 use crate::diagnostic::{Diagnostic, counted};
-use crate::net::{Evaluator, Net, TransitionId};
+use crate::net::{Evaluator, Firing, Net, TransitionId};
 use indexmap::IndexMap;
 
 pub struct Routes<'a> {
@@ -70,9 +70,10 @@ impl Routes<'_> {
         let mut index = 0;
         while !reached.contains_key(to) && index < reached.len() && reached.len() * to.len() < MOST_SEARCHED_TOKENS {
             let tokens = reached.get_index(index).map(|(tokens, _)| tokens.clone()).unwrap_or_default();
-            let firings = evaluator.at(self.net, &tokens).successors().unwrap_or_default();
-            for (id, mut next) in
-                firings.into_iter().filter(|firing| index == 0 || self.net.transitions[firing.0].is_immediate())
+            let firings = evaluator.at(self.net, &tokens).firings().unwrap_or_default();
+            for Firing { transition: id, tokens: mut next, .. } in firings
+                .into_iter()
+                .filter(|firing| index == 0 || self.net.transitions[firing.transition].is_immediate())
             {
                 sorter.sort(self.symmetry, &mut next);
                 reached.entry(next).or_insert(Some((index, id)));

@@ -1,7 +1,7 @@
 //! Breadth-first exploration in batches. Threads expand a batch against a frozen set, and one thread then numbers
 //! the new markings, so the numbering is that of a plain search at any number of threads.
 
-use super::compiled::{CompiledNet, Reading};
+use super::compiled::{CompiledNet, Reading, Recorded};
 use super::graph::{Graph, Recording};
 use super::layout::{Layout, Outgrown};
 use super::limits::{self, Limits};
@@ -15,7 +15,7 @@ use super::trace::Routes;
 use super::worker::{Batch, Rows, Worker};
 use crate::diagnostic::{Diagnostic, Monitor, Silent};
 use crate::markov::{CsrMatrix, Ctmc, ValuesBuilder};
-use crate::net::{ExprId, Net, PlaceId};
+use crate::net::{EVALUATION_ERROR, ExprId, Net, PlaceId};
 use rayon::prelude::*;
 
 #[derive(Clone, Copy)]
@@ -24,8 +24,7 @@ pub struct Exploration<'a> {
     pub symmetry: &'a Symmetry,
     /// Markings in which this holds get no successors.
     pub stop_at: Option<ExprId>,
-    /// Whether to record how rates depend on parameters, for [`Graph::with_rates_of`] and [`Graph::derivative`].
-    pub record: bool,
+    pub record: Recorded,
     pub monitor: &'a dyn Monitor,
 }
 
@@ -59,7 +58,7 @@ impl Default for Exploration<'_> {
             limits: Limits::default(),
             symmetry: Symmetry::trivial(),
             stop_at: None,
-            record: false,
+            record: Recorded::Nothing,
             monitor: &Silent,
         }
     }
@@ -72,7 +71,7 @@ impl<'a> Explorer<'a> {
         let mut explorer = Self {
             options,
             stop_at: options.stop_at.map(|condition| compiled.expression(condition)),
-            tape: options.record.then(Tape::default),
+            tape: (options.record != Recorded::Nothing).then(Tape::default),
             workers: Vec::new(),
             set: MarkingSet::new(compiled.layout.words()),
             compiled,
@@ -125,8 +124,9 @@ impl<'a> Explorer<'a> {
         self.offsets.resize(self.set.len() + 1, self.columns.len() as u32);
         let markings = Markings { words: self.set.into_markings(), layout: self.compiled.layout };
         let outgoing = CsrMatrix { offsets: self.offsets, columns: self.columns, values: self.rates.finish() };
-        let chain =
-            Ctmc::from_outgoing(outgoing, self.initial).with_rate_error(f64::from(self.roundings) * f64::EPSILON);
+        // A rounding is half of this, which leaves as much again for the error in the weights themselves.
+        let rate_error = EVALUATION_ERROR + f64::from(self.roundings) * f64::EPSILON;
+        let chain = Ctmc::from_outgoing(outgoing, self.initial).with_rate_error(rate_error);
         let recording = self.tape.map(|tape| Recording::new(tape, chain.rates().clone(), &chain.initial));
         self.options.symmetry.spread_over_orbits(&mut self.fired);
         let symmetry = self.options.symmetry.clone();

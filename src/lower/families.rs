@@ -3,7 +3,7 @@
 use super::{Env, Failed, FrameId, Key, Lowered, Lowerer, MAX_MEMBERS, Members, Val};
 use crate::check::tree::{DefId, Domain, Family, Ty, TypedBody, TypedExpr};
 use crate::diagnostic::{Diagnostic, Span, grouped};
-use crate::net::{Node, Value};
+use crate::net::{Fold, Node, Type, Value};
 use std::rc::Rc;
 
 impl Lowerer<'_> {
@@ -97,7 +97,7 @@ impl Lowerer<'_> {
                     .exprs
                     .constant(id)
                     .filter(|value| matches!(value, Value::Int(_)))
-                    .map_or(Key::TypedExpr(id), Key::Value),
+                    .map_or(Key::Expr(id), Key::Value),
             },
             Val::Colour(colour) => Key::Colour(colour),
             Val::List(ref elements) => Key::List(elements.iter().map(|element| self.argument_key(element)).collect()),
@@ -139,8 +139,12 @@ impl Lowerer<'_> {
             Domain::Range { from, to, step } => (from, to, step),
         };
         let span = from.span.to(step.as_ref().unwrap_or(to).span);
-        let (first, last) = (self.constant(from, env)?, self.constant(to, env)?);
-        let step = step.as_ref().map_or(Ok(Value::Int(1)), |step| self.constant(step, env))?;
+        let (from, last) = (self.scalar(from, env)?, self.constant(to, env)?);
+        let stride = match step {
+            Some(step) => self.scalar(step, env)?,
+            None => self.literal(1_i64, span),
+        };
+        let (first, step) = (self.settle(from, env)?, self.settle(stride, env)?);
         if step.real() == 0.0 || !(first.real() + last.real() + step.real()).is_finite() {
             return Err(self.fail(
                 Diagnostic::error("this range has no end").label(span, "its ends must be finite, and its step not 0"),
@@ -149,11 +153,20 @@ impl Lowerer<'_> {
         }
         let values =
             crate::net::range(first, last, step, self.program.definitions[variable].ty == Ty::Int, MAX_MEMBERS);
-        Ok(values
-            .ok_or_else(|| self.too_many(span, env))?
-            .into_iter()
-            .map(|value| Val::Scalar(self.literal(value, span)))
-            .collect())
+        let values = values.ok_or_else(|| self.too_many(span, env))?;
+        let member = |(count, value): (i64, Value)| {
+            let short = self.literal(value, span);
+            if value.ty() == Type::Int {
+                return Val::Scalar(short);
+            }
+            // A step such as 1 / 3 leads to values that no decimal holds.
+            let count = self.literal(count, span);
+            let steps = self.add(Node::Fold(Fold::Product, [count, stride].into()), span);
+            let exact = self.add(Node::Fold(Fold::Sum, [from, steps].into()), span);
+            let is_short = self.net.exprs.constant(exact).is_none_or(|exact| exact.real() == value.real());
+            Val::Scalar(if is_short { short } else { exact })
+        };
+        Ok((0..).zip(values).map(member).collect())
     }
 
     fn index_key(&mut self, value: &Val, env: &Env) -> Lowered<Key> {
@@ -180,7 +193,7 @@ impl Lowerer<'_> {
             Key::Colour(colour) => self.program.definitions[*colour].name.clone(),
             Key::List(keys) => self.spell(keys),
             Key::Part(id) => id.to_string(),
-            Key::TypedExpr(id) => id.index().to_string(),
+            Key::Expr(id) => id.index().to_string(),
         };
         format!("[{}]", keys.iter().map(part).collect::<Vec<_>>().join(","))
     }

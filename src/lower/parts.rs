@@ -5,7 +5,7 @@ use super::{Env, Failed, Frame, FrameId, Lowered, Lowerer, Val};
 use crate::check::tree::{DefId, DefKind, Definition, TypedBody, TypedExpr};
 use crate::diagnostic::{Diagnostic, Span};
 use crate::net::{
-    Fixpoint, Fluid, NetMeasure, Node, Parameter, Place, PlaceFamily, PlaceId, Setting, Type, Value, with_stack,
+    ExprId, Fixpoint, Fluid, NetMeasure, Node, Parameter, Place, PlaceFamily, PlaceId, Setting, Type, Value, with_stack,
 };
 use indexmap::IndexMap;
 
@@ -177,7 +177,10 @@ impl Lowerer<'_> {
                 };
                 self.net.fixpoints[unknown - self.parameters.len()].equals = equals;
             }
-            (Val::Scalar(value), _) => self.net.measures.push(NetMeasure { name, span: *span, value }),
+            (Val::Scalar(value), _) => {
+                let value = self.net.exprs.as_number(value);
+                self.net.measures.push(NetMeasure { name, span: *span, value });
+            }
             (
                 Val::Transition(_) | Val::Place(_) | Val::Fluid(_) | Val::Colour(_) | Val::List(_) | Val::Reward(_),
                 _,
@@ -245,6 +248,13 @@ impl Lowerer<'_> {
     fn given(&mut self, given: &Override, span: Span) -> Val {
         match given {
             Override::Scalar(value) => Val::Scalar(self.literal(*value, span)),
+            Override::Real(exprs, root) => {
+                let mut copies: Vec<ExprId> = Vec::new();
+                for id in exprs.ids() {
+                    copies.push(self.add(exprs.node(id).map_operands(|operand| copies[operand.index()]), span));
+                }
+                Val::Scalar(copies[root.index()])
+            }
             Override::Colour(colour) => Val::Colour(*colour),
             Override::List(elements) => Val::List(elements.iter().map(|element| self.given(element, span)).collect()),
         }

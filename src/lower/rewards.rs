@@ -135,6 +135,7 @@ impl Lowerer<'_> {
     fn reward(&mut self, reward: &TypedExpr, env: &mut Env) -> Lowered<Reward> {
         let parts = self.value(reward, env).and_then(|value| self.linear(&value, reward.span, env))?;
         let rate = parts.get(&None).copied().unwrap_or_else(|| self.literal(0.0, reward.span));
+        let rate = self.net.exprs.as_number(rate);
         Ok(Reward {
             rate,
             impulses: parts.into_iter().filter_map(|(transition, factor)| Some((transition?, factor))).collect(),

@@ -2,14 +2,16 @@
 
 use crate::check::Program;
 use crate::check::tree::{DefId, DefKind, Operator, Ty, TypedBody};
-use crate::diagnostic::{Diagnostic, FileId, listed};
-use crate::net::{Binary, Fold, Setting, Unary, Value, operation};
+use crate::diagnostic::{Diagnostic, FileId, Span, listed};
+use crate::net::{Binary, ExprId, Exprs, Fold, Node, Setting, Unary, Value};
 use crate::syntax::{self, ast};
 use rustc_hash::FxHashMap;
 
 #[derive(Clone)]
 pub enum Override {
     Scalar(Value),
+    /// As it was written, so that `1/3` is exact.
+    Real(Exprs, ExprId),
     Colour(DefId),
     List(Vec<Override>),
 }
@@ -37,6 +39,7 @@ pub fn read_setting(program: &Program, name: &str, text: &str) -> Result<Setting
     fn plain(program: &Program, value: &Override) -> Setting {
         match value {
             Override::Scalar(value) => Setting::Scalar(*value),
+            Override::Real(exprs, root) => Setting::Scalar(exprs.constant(*root).unwrap_or(f64::NAN.into())),
             Override::Colour(colour) => Setting::Colour(program.definitions[*colour].name.clone()),
             Override::List(elements) => Setting::List(elements.iter().map(|element| plain(program, element)).collect()),
         }
@@ -92,7 +95,13 @@ fn value(program: &Program, written: &ast::Expr, ty: &Ty) -> Option<Override> {
     Some(match (ty, &written.kind) {
         (Ty::Bool, ast::ExprKind::Bool(truth)) => Override::Scalar((*truth).into()),
         (Ty::Int, _) => Override::Scalar(number(written).filter(|number| matches!(number, Value::Int(_)))?),
-        (Ty::Real, _) => Override::Scalar(number(written).map(Value::real).filter(|real| !real.is_nan())?.into()),
+        (Ty::Real, _) => {
+            let mut exprs = Exprs::default();
+            let root = arithmetic(written, &mut exprs)?;
+            let root = exprs.add(Node::Unary(Unary::ToReal, root), Span::default());
+            exprs.constant(root).filter(|value| !value.real().is_nan())?;
+            Override::Real(exprs, root)
+        }
         (Ty::List(element), ast::ExprKind::List(items)) => {
             Override::List(items.iter().map(|item| value(program, item, element)).collect::<Option<_>>()?)
         }
@@ -108,33 +117,44 @@ fn value(program: &Program, written: &ast::Expr, ty: &Ty) -> Option<Override> {
     })
 }
 
-/// Plain arithmetic, such as `1/6000`.
 fn number(written: &ast::Expr) -> Option<Value> {
-    match &written.kind {
-        ast::ExprKind::Int(int) => Some((*int).into()),
-        ast::ExprKind::Real(real) => Some((*real).into()),
-        ast::ExprKind::Negate(operand) => operation::unary(Unary::Negate, number(operand)?).ok(),
-        ast::ExprKind::Chain(first, rest) => rest.iter().try_fold(number(first)?, |left, (operator, right)| {
-            let right = number(right)?;
-            match operator {
-                Operator::Add => operation::fold(Fold::Sum, left, right).ok(),
-                Operator::Subtract => {
-                    operation::fold(Fold::Sum, left, operation::unary(Unary::Negate, right).ok()?).ok()
-                }
-                Operator::Multiply => operation::fold(Fold::Product, left, right).ok(),
-                Operator::Divide => operation::binary(Binary::Divide, left, right).ok(),
-                Operator::Power => operation::binary(Binary::Power, left, right).ok(),
-                Operator::Or
-                | Operator::And
-                | Operator::Equal
-                | Operator::NotEqual
-                | Operator::Less
-                | Operator::LessOrEqual
-                | Operator::Greater
-                | Operator::GreaterOrEqual
-                | Operator::Remainder => None,
+    let mut exprs = Exprs::default();
+    arithmetic(written, &mut exprs).and_then(|root| exprs.constant(root))
+}
+
+/// Plain arithmetic, such as `1/6000`.
+fn arithmetic(written: &ast::Expr, exprs: &mut Exprs) -> Option<ExprId> {
+    let span = Span::default();
+    let node = match &written.kind {
+        ast::ExprKind::Int(int) => Node::Literal((*int).into()),
+        ast::ExprKind::Real(real) => Node::Literal((*real).into()),
+        ast::ExprKind::Negate(operand) => Node::Unary(Unary::Negate, arithmetic(operand, exprs)?),
+        ast::ExprKind::Chain(first, rest) => {
+            let mut left = arithmetic(first, exprs)?;
+            for (operator, right) in rest {
+                let right = arithmetic(right, exprs)?;
+                let node = match operator {
+                    Operator::Add => Node::Fold(Fold::Sum, [left, right].into()),
+                    Operator::Subtract => {
+                        Node::Fold(Fold::Sum, [left, exprs.add(Node::Unary(Unary::Negate, right), span)].into())
+                    }
+                    Operator::Multiply => Node::Fold(Fold::Product, [left, right].into()),
+                    Operator::Divide => Node::Binary(Binary::Divide, left, right),
+                    Operator::Power => Node::Binary(Binary::Power, left, right),
+                    Operator::Or
+                    | Operator::And
+                    | Operator::Equal
+                    | Operator::NotEqual
+                    | Operator::Less
+                    | Operator::LessOrEqual
+                    | Operator::Greater
+                    | Operator::GreaterOrEqual
+                    | Operator::Remainder => return None,
+                };
+                left = exprs.add(node, span);
             }
-        }),
+            return Some(left);
+        }
         ast::ExprKind::Bool(_)
         | ast::ExprKind::Nothing
         | ast::ExprKind::Path(_)
@@ -143,6 +163,9 @@ fn number(written: &ast::Expr) -> Option<Value> {
         | ast::ExprKind::Aggregate(..)
         | ast::ExprKind::List(_)
         | ast::ExprKind::Not(_)
-        | ast::ExprKind::If(..) => written.as_name().filter(|name| name.text == "inf").map(|_| f64::INFINITY.into()),
-    }
+        | ast::ExprKind::If(..) => {
+            written.as_name().filter(|name| name.text == "inf").map(|_| Node::Literal(f64::INFINITY.into()))?
+        }
+    };
+    Some(exprs.add(node, span))
 }

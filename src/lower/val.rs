@@ -28,7 +28,7 @@ pub type Linear = BTreeMap<Option<TransitionId>, ExprId>;
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub enum Key {
     Value(Value),
-    TypedExpr(ExprId),
+    Expr(ExprId),
     Colour(DefId),
     Part(usize),
     List(Vec<Key>),

@@ -60,6 +60,22 @@ impl Ctmc {
             .with_rate_error(self.rate_error);
     }
 
+    /// The chain after a step along a derivative, which must leave every rate and chance above 0.
+    pub fn moved(&self, derivative: &CtmcDerivative, step: f64) -> Self {
+        let rates = self.rates().iter().zip(derivative.rates.iter()).map(|(rate, change)| rate + step * change);
+        let chances = self.initial.iter().zip(&derivative.initial).map(|(start, change)| start.1 + step * change);
+        let mut moved = self.clone().with_rate_error(self.rate_error + f64::EPSILON);
+        moved.set_rates(rates.collect(), &Vec::from_iter(chances));
+        moved
+    }
+
+    /// The largest relative change that a derivative makes in a rate or chance.
+    pub fn largest_elasticity(&self, derivative: &CtmcDerivative) -> f64 {
+        let rates = derivative.rates.iter().zip(self.rates().iter());
+        let chances = derivative.initial.iter().copied().zip(self.initial.iter().map(|start| start.1));
+        rates.chain(chances).map(|(change, number)| change.abs() / number).fold(0.0, f64::max)
+    }
+
     pub fn with_rate_error(self, rate_error: f64) -> Self {
         Self { rate_error, ..self }
     }

@@ -8,6 +8,7 @@ mod components;
 mod csr;
 mod ctmc;
 mod elimination;
+mod fine_reward;
 mod generator;
 mod settings;
 pub mod steady_state;
@@ -17,6 +18,7 @@ mod values;
 
 pub use csr::CsrMatrix;
 pub use ctmc::{Ctmc, CtmcDerivative, Perturbation};
+pub use fine_reward::FineReward;
 pub use generator::Generator;
 pub use settings::{Method, Settings};
 pub(crate) use values::with_values;

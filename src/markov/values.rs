@@ -83,6 +83,10 @@ impl Values {
         builder.finish()
     }
 
+    pub fn select(&self, indices: &[u32]) -> Values {
+        indices.iter().map(|&index| self.get(index as usize)).collect()
+    }
+
     pub fn bytes(&self) -> usize {
         match self {
             Self::Bytes { codes, .. } => codes.len(),

@@ -49,7 +49,7 @@ pub fn compute<'a>(
     let mut known = EnclosedOperands::default();
     for id in exprs.below(roots.iter().copied()) {
         let enclosed = match (exprs.constant(id), exprs.node(id)) {
-            (Some(value), _) => Ok(Enclosed::exact(value)),
+            (Some(value), _) => Ok(Enclosed::constant(value, exprs.is_exact_constant(id))),
             (None, &Node::Query(query)) => reply(query).clone().map(Enclosed::from),
             (None, _) => combine(exprs, id, &known),
         };
@@ -94,8 +94,8 @@ fn combine(exprs: &Exprs, id: ExprId, known: &EnclosedOperands) -> Result<Enclos
 }
 
 impl Enclosed {
-    fn exact(value: Value) -> Self {
-        let range = Interval::point(value.real());
+    fn constant(value: Value, is_exact: bool) -> Self {
+        let range = Interval::point(value.real()).widened(usize::from(!is_exact));
         Self { value, range, grade: Grade::Proved(range), methods: Vec::new(), shortfall: None, loosest_part: 0.0 }
     }
 }
@@ -116,7 +116,12 @@ impl From<Estimate> for Enclosed {
 impl From<Enclosed> for Computed {
     fn from(Enclosed { value, range, grade, methods, shortfall, loosest_part }: Enclosed) -> Self {
         let value = value.real();
-        let radius = if range.is_point() { 0.0 } else { range.radius_about(value) };
+        // A constant is the nearest double to its true value, and has no error of its own.
+        let radius = if range.is_point() || (methods.is_empty() && value.abs() >= f64::MIN_POSITIVE) {
+            0.0
+        } else {
+            range.radius_about(value)
+        };
         let error = if radius.is_nan() { f64::INFINITY } else { radius };
         let grade = if grade == Grade::Proved(Interval::ANYTHING) { Grade::Estimated } else { grade };
         Self { value, error, grade, methods, shortfall, loosest_part }

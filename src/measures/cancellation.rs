@@ -3,7 +3,7 @@
 //! `1 - steady(up)` keeps nothing of an unavailability of 1e-20, but `steady(1 - up)` is the same number in full.
 
 use super::plan::QueryPlan;
-use crate::engines::{Aspect, Request};
+use crate::engines::Aspect;
 use crate::net::{Binary, ExprId, Fold, Node, Query, QueryId, QueryKind, Reward, TransitionId, Unary};
 use std::collections::BTreeMap;
 use std::convert::Infallible;
@@ -59,14 +59,14 @@ fn merged(plan: &mut QueryPlan, sum: ExprId) -> Option<ExprId> {
             QueryKind::Cumulative { reward: linear.reward(plan, time, sum), time }
         }
         QueryKind::Reach { .. } if linear.terms.len() == 1 && plan.net.exprs.constant(factor)?.real() < 0.0 => {
-            let missed = plan.add_request(Request { query: Query { span, kind }, aspect: Aspect::Complement });
+            let missed = plan.add_query(Query { span, kind }, Aspect::Complement);
             let opposite = plan.add(Node::Unary(Unary::Negate, factor), sum);
             linear.constants.extend([factor, plan.add(Node::Fold(Fold::Product, [opposite, missed].into()), sum)]);
             return Some(plan.add(Node::Fold(Fold::Sum, linear.constants.into()), sum));
         }
         QueryKind::Cumulative { .. } | QueryKind::Reach { .. } | QueryKind::Until { .. } => return None,
     };
-    Some(plan.add_request(Request { query: Query { span, kind }, aspect: Aspect::Value }))
+    Some(plan.add_query(Query { span, kind }, Aspect::Value))
 }
 
 /// Whether its time stays put when a parameter moves, so that equal times stay equal in a derivative.

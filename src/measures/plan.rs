@@ -35,7 +35,7 @@ impl QueryPlan {
         Self { net, aspects: FxHashMap::default(), unknown_derivatives: FxHashMap::default() }
     }
 
-    pub fn add_request(&mut self, Request { query, aspect }: Request) -> ExprId {
+    pub fn add_query(&mut self, query: Query, aspect: Aspect) -> ExprId {
         self.aspects.insert(self.net.queries.len(), aspect);
         self.net.add_query(query.kind, query.span)
     }
@@ -45,7 +45,7 @@ impl QueryPlan {
     }
 
     /// The distinct requests below the roots, and for each query below them the index of its request.
-    pub fn requests(&self, roots: &[ExprId]) -> (Vec<Request>, FxHashMap<QueryId, usize>) {
+    pub fn requests(&self, roots: &[ExprId], judged: &[ExprId]) -> (Vec<Request>, FxHashMap<QueryId, usize>) {
         let queries = self.net.queries_below(roots.iter().copied());
         let first = self.first_alike(queries.iter().flat_map(|&query| self.net.queries[query].kind.exprs()));
         let mut distinct = IndexMap::new();
@@ -56,14 +56,13 @@ impl QueryPlan {
             entry.or_insert(*span);
             (query, index)
         };
-        let indices = queries.into_iter().map(index_of).collect();
-        (
-            distinct
-                .into_iter()
-                .map(|((kind, aspect), span)| Request { query: Query { span, kind }, aspect })
-                .collect(),
-            indices,
-        )
+        let indices: FxHashMap<QueryId, usize> = queries.into_iter().map(index_of).collect();
+        let request = |((kind, aspect), span)| Request { query: Query { span, kind }, aspect, is_judged: false };
+        let mut requests: Vec<Request> = distinct.into_iter().map(request).collect();
+        for query in self.net.queries_below(judged.iter().copied()) {
+            requests[indices[&query]].is_judged = true;
+        }
+        (requests, indices)
     }
 
     /// Copies the roots from the leaves up. `replace` may swap each copied node for another expression, or fail for all

@@ -85,7 +85,7 @@ fn estimate(
         return Err(Diagnostic::no_answer("a derivative cannot be simulated")
             .label(net.exprs.span(id), "use `srn solve`, or pick other measures with --measure"));
     }
-    let (requests, index_of) = QueryPlan::new(net.clone()).requests(roots);
+    let (requests, index_of) = QueryPlan::new(net.clone()).requests(roots, roots);
     let mut groups = Vec::new();
     for (stream, long_run) in [(0, false), (1, true)] {
         let members: Vec<usize> = (0..requests.len())

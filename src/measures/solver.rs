@@ -97,7 +97,7 @@ impl Solver {
         self.unchecked = None;
         let mut plan = QueryPlan::new(self.router.begin_net(net, options)?);
         let Roots { judged, others } = roots(&mut plan);
-        let mut results = self.attempt(&mut plan, &[&judged[..], &others].concat(), options)?;
+        let mut results = self.attempt(&mut plan, &judged, &others, options)?;
 
         // Arithmetic can magnify errors. Subtractions are first moved inside their queries.
         let merged = cancellation::merge_sums(&mut plan, &judged, |index| miss(&results[index], options).is_some());
@@ -137,7 +137,7 @@ impl Solver {
             return Ok(());
         }
         let roots: Vec<ExprId> = indices.iter().map(|&index| roots[index]).collect();
-        for (&index, result) in indices.iter().zip(self.attempt(plan, &roots, options)?) {
+        for (&index, result) in indices.iter().zip(self.attempt(plan, &roots, &[], options)?) {
             if matches!((&result, &results[index]), (Ok(new), Ok(old)) if new.error < old.error) {
                 results[index] = result;
             }
@@ -148,12 +148,14 @@ impl Solver {
     fn attempt(
         &mut self,
         plan: &mut QueryPlan,
-        written: &[ExprId],
+        judged: &[ExprId],
+        others: &[ExprId],
         options: &Options,
     ) -> Result<Vec<MeasureResult>, Diagnostic> {
-        let expanded = plan.without_derivatives(written);
+        let expanded = plan.without_derivatives(&[judged, others].concat());
         let roots: Vec<ExprId> = expanded.iter().flatten().copied().collect();
-        let (mut requests, index_of) = plan.requests(&roots);
+        let (mut requests, index_of) =
+            plan.requests(&roots, &Vec::from_iter(expanded[..judged.len()].iter().flatten().copied()));
         let only_visits = requests.is_empty() && (options.distribution || !plan.net.assertions.is_empty());
         if only_visits {
             requests.push(visit_of_all_markings(&mut plan.net));
@@ -174,7 +176,8 @@ impl Solver {
 /// A request whose answer is of no interest, but that no engine answers without having checked every marking.
 fn visit_of_all_markings(net: &mut Net) -> Request {
     let reward = Reward::of_rate(net.exprs.literal(0.0, Span::default()));
-    Request { query: Query { span: Span::default(), kind: QueryKind::Steady { reward } }, aspect: Aspect::Value }
+    let query = Query { span: Span::default(), kind: QueryKind::Steady { reward } };
+    Request { query, aspect: Aspect::Value, is_judged: true }
 }
 
 /// The result, if it has a value that misses the precision.

@@ -3,7 +3,7 @@
 //! The derivative of something that moves in steps (a comparison, `floor`) is 0, and NaN where it is about to jump. So is
 //! the derivative of `min`, `max` and `abs` at a kink. A derivative that does not exist thus never passes for a number.
 
-use super::{Binary, ExprId, Exprs, Fold, Net, Node, ParameterId, QueryId, Transition, Unary, View};
+use super::{Binary, ExprId, Exprs, Extended, Fold, Net, Node, ParameterId, QueryId, Transition, Unary, View};
 use crate::diagnostic::{Diagnostic, Span};
 use rustc_hash::FxHashMap;
 
@@ -53,6 +53,12 @@ impl DifferentiatedNet {
         let Some(&derivative) = self.derivatives.get(&expr) else { return Ok(0.0) };
         let derivative = view.real(derivative).ok().filter(|derivative| derivative.is_finite());
         derivative.ok_or_else(|| self.missing(expr, "this has a kink or a jump at the parameter's value"))
+    }
+
+    /// The same with more digits.
+    pub fn extended_at<A: Extended>(&self, expr: ExprId, view: &mut View) -> Result<A, Diagnostic> {
+        self.at(expr, view)?;
+        self.derivatives.get(&expr).map_or(Ok(A::from_int(0)), |&derivative| view.extended(derivative))
     }
 
     pub fn depends(&self, expr: ExprId) -> bool {

@@ -1,16 +1,13 @@
 //! The value of an expression in a marking.
 
-use super::{ExprId, Net, Node, Value, operation};
+use super::reals::{self, Accuracy, Extended, Operands};
+use super::{ExprId, Net, Node, Type, Value, with_stack};
 use crate::diagnostic::Diagnostic;
+use crate::numeric::{Ball, Precise};
+use rustc_hash::FxHashMap;
 
 /// Expressions above this size are remembered within a marking, so that shared `let`s cost linear time.
 const REMEMBERED_SIZE: u16 = 24;
-
-/// Runs one level of a recursion over expressions, which a long chain of `let`s makes as deep as it is long.
-#[inline]
-pub fn with_stack<T>(level: impl FnOnce() -> T) -> T {
-    stacker::maybe_grow(128 << 10, 4 << 20, level)
-}
 
 /// Scratch space for evaluation. Keep one for each thread; it does not allocate once it has grown to its net.
 #[derive(Clone, Debug, Default)]
@@ -18,6 +15,9 @@ pub struct Evaluator {
     /// For each expression, its value and the view in which that was found.
     remembered: Vec<(u64, Value)>,
     view_count: u64,
+    /// Likewise with more digits, which few expressions need.
+    balls: FxHashMap<ExprId, (u64, Ball)>,
+    precise: FxHashMap<ExprId, (u64, Precise)>,
 }
 
 /// A net in one marking. Errors point at the source; the caller adds how the marking was reached.
@@ -65,6 +65,11 @@ impl View<'_> {
     #[inline]
     pub fn holds(&mut self, id: ExprId) -> Result<bool, Diagnostic> {
         self.value(id).map(Value::is_true)
+    }
+
+    /// The value with more digits than a double has.
+    pub fn extended<A: Extended>(&mut self, id: ExprId) -> Result<A, Diagnostic> {
+        A::of(self, id)
     }
 
     /// The rate or an impulse factor of a reward.
@@ -115,10 +120,60 @@ impl View<'_> {
             | Node::Unary(..)
             | Node::Binary(..)
             | Node::Fold(..)
-            | Node::If(..)) => {
-                let fail = |message: &str| Diagnostic::error(message).label(exprs.span(id), "while computing this");
-                operation::apply(node, exprs.ty(id), |operand| self.value(operand), fail)
-            }
+            | Node::If(..)) => reals::evaluate(self, id, node),
         }
+    }
+}
+
+impl Operands for View<'_> {
+    type Fault = Diagnostic;
+
+    #[inline]
+    fn ty(&self, id: ExprId) -> Type {
+        self.net.exprs.ty(id)
+    }
+
+    #[inline]
+    fn accuracy(&self, id: ExprId) -> Accuracy {
+        self.net.exprs.accuracy(id)
+    }
+
+    #[inline]
+    fn value(&mut self, id: ExprId) -> Result<Value, Diagnostic> {
+        View::value(self, id)
+    }
+
+    fn ball(&mut self, id: ExprId) -> Result<Ball, Diagnostic> {
+        let (exprs, view) = (&self.net.exprs, self.evaluator.view_count);
+        if let Some(constant) = exprs.known_ball(id) {
+            return Ok(constant);
+        }
+        if exprs.tree_size(id) <= REMEMBERED_SIZE {
+            return reals::extended(self, id, exprs.node(id));
+        }
+        if let Some(&(_, known)) = self.evaluator.balls.get(&id).filter(|known| known.0 == view) {
+            return Ok(known);
+        }
+        let ball = with_stack(|| reals::extended(self, id, exprs.node(id)))?;
+        self.evaluator.balls.insert(id, (view, ball));
+        Ok(ball)
+    }
+
+    fn precise(&mut self, id: ExprId) -> Result<Precise, Diagnostic> {
+        let (exprs, view) = (&self.net.exprs, self.evaluator.view_count);
+        if let Some(constant) = exprs.known_precise(id) {
+            return Ok(constant);
+        }
+        if let Some((_, known)) = self.evaluator.precise.get(&id).filter(|known| known.0 == view) {
+            return Ok(known.clone());
+        }
+        let precise: Precise = with_stack(|| reals::extended(self, id, exprs.node(id)))?;
+        self.evaluator.precise.insert(id, (view, precise.clone()));
+        Ok(precise)
+    }
+
+    #[cold]
+    fn fault(&self, id: ExprId, message: &'static str) -> Diagnostic {
+        Diagnostic::error(message).label(self.net.exprs.span(id), "while computing this")
     }
 }

@@ -3,6 +3,8 @@
 
 use super::{Arc, Delay, ExprId, Exprs, PlaceId, Timing, Transition, TransitionId, View};
 use crate::diagnostic::Diagnostic;
+use crate::numeric::underflow::FLUSHED;
+use crate::numeric::{Arithmetic, Precise};
 
 /// How far chances may be from summing to 1. They are then scaled so that they do.
 pub const CHANCE_TOLERANCE: f64 = 1e-9;
@@ -22,6 +24,14 @@ pub struct Candidate {
     pub intensity: f64,
 }
 
+#[derive(Clone, Debug)]
+pub struct Firing {
+    pub transition: TransitionId,
+    pub case: usize,
+    /// The marking after it.
+    pub tokens: Vec<i64>,
+}
+
 impl Transition {
     #[inline]
     pub fn rank(&self) -> Rank {
@@ -38,7 +48,7 @@ impl Transition {
             Timing::Exponential { .. } | Timing::General { .. } => return None,
         };
         let arcs_decide = self.enabling_exprs().count() == 1 && constant(self.guard) == Some(1.0);
-        (arcs_decide && intensity.is_finite() && intensity > 0.0).then_some(intensity)
+        (arcs_decide && intensity.is_finite() && intensity >= FLUSHED).then_some(intensity)
     }
 
     /// What a case adds to each place that it changes, sorted by place, if that is the same in every marking.
@@ -81,7 +91,11 @@ impl View<'_> {
         }
         let transition = &self.net.transitions[id];
         match transition.timing {
-            Timing::Immediate => self.non_negative(transition, "weight", transition.weight),
+            Timing::Immediate => {
+                // Weights are divided by each other, so unlike a rate, one that is out of range is not negligible.
+                let weight = self.non_negative(transition, "weight", transition.weight)?;
+                if weight > 0.0 && weight < FLUSHED { Err(self.out_of_range(transition)) } else { Ok(weight) }
+            }
             Timing::General { .. } => self.busy_servers(id),
             Timing::Exponential { rate, .. } => {
                 let total = self.non_negative(transition, "rate", rate)? * self.busy_servers(id)?;
@@ -96,9 +110,12 @@ impl View<'_> {
         let (Timing::Exponential { servers, .. } | Timing::General { servers, .. }) = transition.timing else {
             return Ok(1.0);
         };
-        let count = self.real(servers).map_err(|fault| within(fault, transition))?;
+        let mut count = self.real(servers).map_err(|fault| within(fault, transition))?;
         if count == 1.0 {
             return Ok(1.0);
+        }
+        if count != count.floor() {
+            count = self.extended::<Precise>(servers)?.rounded();
         }
         if count < 0.0 || count != count.floor() {
             return Err(self.invalid(transition, "number of servers", servers, count, "a whole number of at least 0"));
@@ -132,10 +149,9 @@ impl View<'_> {
         Ok(())
     }
 
-    /// Each firing that may happen, with the marking after it. This is the plain rule, for small searches.
-    pub fn successors(&mut self) -> Result<Vec<(TransitionId, Vec<i64>)>, Diagnostic> {
-        let (mut competing, mut chances, mut changes, mut successors) =
-            (Vec::new(), Vec::new(), Vec::new(), Vec::new());
+    /// Each firing that may happen. This is the plain rule, for small searches.
+    pub fn firings(&mut self) -> Result<Vec<Firing>, Diagnostic> {
+        let (mut competing, mut chances, mut changes, mut firings) = (Vec::new(), Vec::new(), Vec::new(), Vec::new());
         self.competing(&mut competing)?;
         for Candidate { transition, .. } in competing {
             self.case_chances(transition, &mut chances)?;
@@ -143,10 +159,10 @@ impl View<'_> {
                 self.fire(transition, case, &mut changes)?;
                 let mut next = self.tokens.to_vec();
                 changes.iter().for_each(|&(place, count)| next[place] = count);
-                successors.push((transition, next));
+                firings.push(Firing { transition, case, tokens: next });
             }
         }
-        Ok(successors)
+        Ok(firings)
     }
 
     pub fn is_dead(&mut self) -> Result<bool, Diagnostic> {
@@ -268,6 +284,16 @@ impl View<'_> {
         Diagnostic::error(format!("the {what} of `{}` is {shown}", transition.name))
             .label(self.net.exprs.span(id), format!("this must be {wanted}"))
             .help("a `guard` can rule out the markings in which it has no meaning")
+    }
+
+    #[cold]
+    fn out_of_range(&self, transition: &Transition) -> Diagnostic {
+        Diagnostic::no_answer(format!(
+            "the weight of `{}` is below 1e-300, the range of the arithmetic",
+            transition.name
+        ))
+        .label(self.net.exprs.span(transition.weight), "this is not 0")
+        .help("scale the weights, or rule this one out with a `guard`")
     }
 
     #[cold]

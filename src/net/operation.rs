@@ -4,7 +4,7 @@ use super::{Binary, ExprId, Fold, Node, Type, Unary, Value};
 
 type Applied = Result<Value, &'static str>;
 
-const OVERFLOW: &str = "integer overflow: the result does not fit in 64 bits";
+pub const OVERFLOW: &str = "integer overflow: the result does not fit in 64 bits";
 
 pub fn type_of(node: &Node, operand_type: impl Fn(ExprId) -> Type) -> Type {
     let widest = |a: Type, b: Type| if a == b { a } else { Type::Real };

@@ -111,7 +111,8 @@ impl Interval {
         side(self.low).hull(side(self.high))
     }
 
-    fn widened(self, steps: usize) -> Self {
+    /// By so many doubles to each side.
+    pub fn widened(self, steps: usize) -> Self {
         (0..steps).fold(self, |Self { low, high }, _| Self { low: low.next_down(), high: high.next_up() })
     }
 }

@@ -1,16 +1,22 @@
 //! Numbers with errors, and the small algorithms that every solver shares. Knows nothing of chains.
 
+mod arithmetic;
+mod ball;
 mod estimate;
 pub mod extrapolation;
 mod interval;
 mod poisson;
+mod precise;
 pub mod stopping;
 mod summation;
 pub mod underflow;
 mod wide;
 
+pub use arithmetic::Arithmetic;
+pub use ball::Ball;
 pub use estimate::{Estimate, Grade};
 pub use interval::Interval;
 pub use poisson::Poisson;
+pub use precise::{LongFloat, Precise};
 pub use summation::{CompensatedSum, sum};
 pub use wide::Wide;

@@ -1,7 +1,9 @@
 //! Proof that a net is unbounded: a firing sequence that gains tokens and can be repeated for ever.
 
 use crate::diagnostic::{Diagnostic, listed};
-use crate::net::{Binary, Delay, Evaluator, ExprId, Fold, Memory, Net, Node, PlaceId, Timing, TransitionId, Unary};
+use crate::net::{
+    Binary, Delay, Evaluator, ExprId, Firing, Fold, Memory, Net, Node, PlaceId, Timing, TransitionId, Unary,
+};
 use indexmap::IndexMap;
 
 pub struct Pump {
@@ -44,7 +46,7 @@ pub fn find_pumps(net: &Net) -> Vec<Pump> {
     let (mut evaluator, mut pumps) = (Evaluator::default(), Vec::<Pump>::new());
     for source in 0..most.max(2) {
         let Some(tokens) = reached.get_index(source).map(|entry| entry.0.clone()) else { break };
-        for (id, next) in evaluator.at(net, &tokens).successors().unwrap_or_default() {
+        for Firing { transition: id, tokens: next, .. } in evaluator.at(net, &tokens).firings().unwrap_or_default() {
             // From the last firing back, each with the number of the marking that it fired in.
             let route = || std::iter::successors(Some((source, id)), |step| reached[step.0]);
             let marking = |number: usize| &reached.as_slice()[number..].first().map_or(&tokens, |entry| entry.0)[..];

@@ -5,11 +5,29 @@ use crate::check::Program;
 use crate::diagnostic::Diagnostic;
 use crate::lower;
 use crate::net::{self, Setting, Value};
+use std::sync::Arc;
 
 pub struct Grid {
     pub columns: Vec<String>,
     /// Each with a value for each column. The last column changes fastest.
-    pub points: Vec<Vec<Setting>>,
+    pub points: Vec<Vec<Coordinate>>,
+}
+
+#[derive(Clone)]
+pub struct Coordinate {
+    pub setting: Setting,
+    /// As it was written, which may say more than a double holds.
+    text: Arc<str>,
+}
+
+impl Coordinate {
+    pub fn read(program: &Program, name: &str, text: &str) -> Result<Self, Diagnostic> {
+        Ok(Self { setting: lower::read_setting(program, name, text)?, text: text.into() })
+    }
+
+    fn of(value: Value) -> Self {
+        Self { setting: Setting::Scalar(value), text: value.to_string().into() }
+    }
 }
 
 impl Default for Grid {
@@ -26,9 +44,9 @@ impl Grid {
         for part in outer_parts(text) {
             match part.split_once("..") {
                 Some((first, rest)) => {
-                    values.extend(range(program, name, first, rest)?.into_iter().map(Setting::Scalar))
+                    values.extend(range(program, name, first, rest)?.into_iter().map(Coordinate::of))
                 }
-                None => values.push(lower::read_setting(program, name, part.trim())?),
+                None => values.push(Coordinate::read(program, name, part.trim())?),
             }
             if values.len().saturating_mul(self.points.len()) > MAX_POINTS {
                 return Err(too_many_points());
@@ -52,7 +70,7 @@ impl Grid {
 
     /// As `-p` would give them.
     pub fn settings(&self, point: usize) -> Vec<(String, String)> {
-        self.columns.iter().cloned().zip(self.points[point].iter().map(Setting::to_string)).collect()
+        self.columns.iter().cloned().zip(self.points[point].iter().map(|value| value.text.to_string())).collect()
     }
 
     /// The values that may decide the graph: points that agree in them can share it.
@@ -63,7 +81,12 @@ impl Grid {
                 other @ (Setting::Scalar(_) | Setting::Colour(_)) => matches!(other, Setting::Scalar(Value::Real(_))),
             }
         }
-        self.points[point].iter().filter(|setting| !is_real(setting)).map(Setting::to_string).collect()
+        self.points[point]
+            .iter()
+            .map(|value| &value.setting)
+            .filter(|setting| !is_real(setting))
+            .map(Setting::to_string)
+            .collect()
     }
 }
 

@@ -1,11 +1,12 @@
 //! Points from a CSV file, as spreadsheets save it in any locale.
 
+use super::grid::Coordinate;
 use super::{Grid, MAX_POINTS, too_many_points};
 use crate::check::Program;
 use crate::check::tree::Ty;
 use crate::diagnostic::Diagnostic;
 use crate::lower;
-use crate::net::Setting;
+use crate::numeric::{Arithmetic, Precise};
 
 /// The header names parameters, and each further row is a point.
 pub fn read_points(program: &Program, file: &str, text: &str) -> Result<Grid, Diagnostic> {
@@ -81,7 +82,7 @@ fn rows(text: &str) -> (u8, Vec<(u64, Vec<String>)>) {
     )
 }
 
-fn setting(program: &Program, name: &str, cell: &str, decimal_mark: Option<char>) -> Result<Setting, Diagnostic> {
+fn setting(program: &Program, name: &str, cell: &str, decimal_mark: Option<char>) -> Result<Coordinate, Diagnostic> {
     let text = match program.definitions[lower::parameter(program, name)?].ty {
         Ty::Int | Ty::Real => number(cell, decimal_mark)?,
         Ty::Bool => cell.to_lowercase(),
@@ -89,7 +90,7 @@ fn setting(program: &Program, name: &str, cell: &str, decimal_mark: Option<char>
             cell.into()
         }
     };
-    lower::read_setting(program, name, &text)
+    Coordinate::read(program, name, &text)
 }
 
 /// The number as the language writes it. What could be read in two ways is refused.
@@ -114,7 +115,15 @@ fn number(cell: &str, decimal_mark: Option<char>) -> Result<String, Diagnostic> 
     }
     let value: f64 = text.parse().map_err(|_| wrong("is not a plain number"))?;
     let value = if is_percent { crate::net::tidy(value / 100.0) } else { value };
-    Ok(if value.fract() == 0.0 && value.abs() < 1e15 { value.to_string() } else { format!("{value:?}") })
+    let short = if value.fract() == 0.0 && value.abs() < 1e15 { value.to_string() } else { format!("{value:?}") };
+    // Every digit counts, also those that a double cannot hold.
+    let scale = Precise::from_int(if is_percent { 100 } else { 1 });
+    let written = Precise::parse(&text).map(|written| written.divided_by(&scale));
+    if written.is_none_or(|written| written.minus(&Precise::from_decimal(value)).is_zero()) {
+        return Ok(short);
+    }
+    let (sign, digits) = text.strip_prefix('-').map_or(("", text.trim_start_matches('+')), |digits| ("-", digits));
+    Ok(format!("{sign}0{digits}{}", if is_percent { " / 100" } else { "" }))
 }
 
 fn is_decimal(cell: &str, mark: char) -> bool {

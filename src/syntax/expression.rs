@@ -248,7 +248,34 @@ fn number(text: &str, span: Span) -> Built<ExprKind> {
         .next()
         .is_some_and(|mantissa| mantissa.contains(|digit| ('1'..='9').contains(&digit)));
     let real = digits.parse().ok().filter(|real: &f64| real.is_normal() || is_zero);
-    real.map(ExprKind::Real).ok_or_else(|| {
-        Diagnostic::error("this number is out of range").label(span, "a real lies between 1e-307 and 1e308")
-    })
+    let out_of_range =
+        || Diagnostic::error("this number is out of range").label(span, "a real lies between 1e-307 and 1e308");
+    let mut parts = short_decimals(&digits, real.ok_or_else(out_of_range)?).into_iter().map(ExprKind::Real);
+    let first = parts.next().ok_or_else(out_of_range)?;
+    let rest: Vec<_> = parts.map(|kind| (Operator::Add, Expr { kind, span })).collect();
+    Ok(if rest.is_empty() { first } else { ExprKind::Chain(Expr { kind: first, span }.into(), rest) })
+}
+
+/// A real stands for the shortest decimal that reads as it, so a longer one is a sum of several. Digits below the range
+/// of a real are dropped.
+fn short_decimals(text: &str, real: f64) -> Vec<f64> {
+    const SAFE_DIGITS: usize = f64::DIGITS as usize;
+    let significant = |text: &str| -> String {
+        let mantissa = text.split(['e', 'E']).next().unwrap_or(text);
+        mantissa.replace('.', "").trim_matches('0').into()
+    };
+    let digits = significant(text);
+    if digits == significant(&format!("{real:e}")) {
+        return vec![real];
+    }
+    let (mantissa, exponent) = text.split_once(['e', 'E']).unwrap_or((text, "0"));
+    let before_point = mantissa.find('.').unwrap_or(mantissa.len()) as i64;
+    let leading_zeros = mantissa.replace('.', "").find(|digit| digit != '0').unwrap_or(0) as i64;
+    let magnitude = exponent.parse::<i64>().unwrap_or(0) + before_point - leading_zeros;
+    let part = |start: usize| {
+        let (part, scale) = (&digits[start..digits.len().min(start + SAFE_DIGITS)], magnitude - start as i64);
+        (scale > f64::MIN_10_EXP.into()).then(|| format!("0.{part}e{scale}").parse().unwrap_or(0.0))
+    };
+    let parts: Vec<f64> = (0..digits.len()).step_by(SAFE_DIGITS).map_while(part).collect();
+    if parts.is_empty() { vec![real] } else { parts }
 }

@@ -8,7 +8,6 @@ use super::editor::Editor;
 use crate::diagnostic::Diagnostic;
 use crate::net::{
     Arc, Binary, Case, Delay, ExprId, Fold, Memory, Net, Node, PlaceId, Timing, Transition, TransitionId, Unary,
-    completion_rate,
 };
 
 /// The most clocks that a transition runs at once in any marking.
@@ -323,10 +322,9 @@ impl Expansion<'_> {
                     phases
                         .moves
                         .extend((1..).zip(row).filter(|&(to, _)| to != from).map(|(to, &rate)| (from, to, rate)));
-                    let known: Option<Vec<f64>> =
-                        row.iter().map(|&rate| self.editor.net.exprs.constant(rate).map(|rate| rate.real())).collect();
-                    if known.is_none_or(|known| completion_rate(&known) > 0.0) {
-                        let total = self.editor.fold(Fold::Sum, row.iter().copied());
+                    // A row of rounded decimals may sum to a hair above 0.
+                    let total = self.editor.fold(Fold::Sum, row.iter().copied());
+                    if self.editor.net.exprs.constant(total).is_none_or(|total| total.real() < 0.0) {
                         phases.endings.push((from, self.editor.add(Node::Unary(Unary::Negate, total))));
                     }
                 }

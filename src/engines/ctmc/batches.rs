@@ -1,6 +1,6 @@
 //! Answers requests on one graph. Those that can share a solution are solved together.
 
-use super::reward_model::{RewardModel, Topic};
+use super::reward_model::{Differentiation, RewardModel, Topic};
 use super::{derivatives, values};
 use crate::diagnostic::Kind;
 use crate::engines::options::Options;
@@ -11,7 +11,11 @@ use crate::net::Net;
 use indexmap::IndexMap;
 
 pub fn answer_on_graph(net: &Net, graph: &Graph, requests: &[&Request], options: &Options) -> Vec<Reply> {
-    let model = RewardModel { net, graph, options };
+    answer_in_batches(RewardModel { net, graph, options, differentiation: Differentiation::Equations }, requests)
+}
+
+pub(super) fn answer_in_batches(model: RewardModel, requests: &[&Request]) -> Vec<Reply> {
+    let RewardModel { graph, options, .. } = model;
     let mut topics: IndexMap<_, Vec<usize>> = IndexMap::new();
     for (index, request) in requests.iter().enumerate() {
         topics.entry((Topic::of(request), request.is_derivative())).or_default().push(index);

@@ -1,29 +1,15 @@
-//! Derivatives of queries on the CTMC of a recorded graph.
+//! Derivatives of queries on the CTMC of a recorded graph, by the equations that the derivative obeys.
 
-use super::reward_model::{Ends, RewardModel, Topic, question};
+use super::differences;
+use super::differentiand::{Differentiand, Movement};
+use super::reward_model::{Differentiation, Ends, RewardModel, Topic, question};
 use crate::diagnostic::Diagnostic;
 use crate::engines::request::{Aspect, Reply, Request};
-use crate::explore::RewardVector;
 use crate::markov::transient::Question;
 use crate::markov::{CtmcDerivative, Generator, Perturbation, Values, steady_state, transient};
-use crate::net::{DifferentiatedNet, Evaluator, ParameterId, QueryKind, Reward};
+use crate::net::{ParameterId, QueryKind, Reward};
 use crate::numeric::Estimate;
 use indexmap::IndexMap;
-
-/// How one parameter moves the chain and a reward.
-struct Movement {
-    net: DifferentiatedNet,
-    chain: CtmcDerivative,
-    reward: RewardVector,
-}
-
-/// One reward, or the indicator of a target, whose derivatives are wanted.
-struct Differentiand<'a> {
-    model: RewardModel<'a>,
-    ends: Option<&'a Ends>,
-    reward: Option<&'a Reward>,
-    rates: Values,
-}
 
 /// The requests have one topic.
 pub fn answer(model: RewardModel, requests: &[&Request]) -> Result<Vec<Reply>, Diagnostic> {
@@ -46,8 +32,13 @@ pub fn answer(model: RewardModel, requests: &[&Request]) -> Result<Vec<Reply>, D
             let kinds: Vec<&QueryKind> = indices.iter().map(|&index| &requests[index].query.kind).collect();
             match subject.movement(parameter, &kinds) {
                 Err(fault) => replies.extend(indices.into_iter().map(|index| (index, Err(fault.clone().into())))),
+                Ok(movement) if model.differentiation == Differentiation::Differences => {
+                    replies.extend(
+                        indices.into_iter().zip(differences::solve(&subject, &movement, &kinds).into_iter().map(Ok)),
+                    );
+                }
                 Ok(movement) if kinds[0].time().is_some() => {
-                    replies.extend(indices.into_iter().zip(subject.timed(&movement, &kinds)));
+                    replies.extend(indices.into_iter().zip(subject.timed(&movement, &kinds).into_iter().map(Ok)));
                 }
                 // Requests are distinct, so without times there is only one.
                 Ok(movement) => untimed.push((indices[0], movement)),
@@ -63,106 +54,63 @@ pub fn answer(model: RewardModel, requests: &[&Request]) -> Result<Vec<Reply>, D
     Ok(replies.into_iter().map(|reply| reply.1).collect())
 }
 
-impl Movement {
-    fn perturbation(&self) -> Perturbation<'_> {
-        Perturbation { chain: &self.chain, reward: &self.reward.rates }
-    }
-}
-
-impl<'a> Differentiand<'a> {
-    fn new(model: RewardModel<'a>, ends: Option<&'a Ends>, reward: Option<&'a Reward>) -> Result<Self, Diagnostic> {
-        let rates = ends.map_or_else(|| Values::Plain(Vec::new()), |ends| ends.indicator(true));
-        let mut subject = Self { model, ends, reward, rates };
-        if let Some(reward) = reward {
-            subject.rates = subject.where_it_counts(|counts| model.graph.rewards(model.net, &[reward], counts))?.rates;
-        }
-        Ok(subject)
-    }
-
-    fn where_it_counts(
-        &self,
-        evaluate: impl Fn(Option<&[bool]>) -> Result<Vec<RewardVector>, Diagnostic>,
-    ) -> Result<RewardVector, Diagnostic> {
-        let mut vectors = match self.ends {
-            Some(ends) => self.model.before_target(&ends.target, evaluate)?,
-            None => evaluate(None)?,
-        };
-        Ok(vectors.swap_remove(0))
-    }
-
-    fn movement(&self, parameter: ParameterId, kinds: &[&QueryKind]) -> Result<Movement, Diagnostic> {
-        let graph = self.model.graph;
-        let net = DifferentiatedNet::new(self.model.net, parameter, kinds.iter().flat_map(|kind| kind.exprs()))?;
-        // A condition has a derivative only where it is about to jump, and that is an error.
-        for condition in kinds[0].conditions().into_iter().filter(|&condition| net.depends(condition)) {
-            graph.reward_derivatives(&net, &[&Reward::of_rate(condition)], None)?;
-        }
-        let reward = match self.reward {
-            Some(reward) => self.where_it_counts(|counts| graph.reward_derivatives(&net, &[reward], counts))?,
-            None => RewardVector { rates: self.rates.map(|_| 0.0), at_start: 0.0 },
-        };
-        Ok(Movement { chain: graph.derivative(&net)?, reward, net })
-    }
-
+impl Differentiand<'_> {
     fn untimed(&self, kind: &QueryKind, movements: &[&Movement]) -> Vec<Estimate> {
         let (chain, settings) = (&self.model.graph.chain, &self.model.settings(&[]));
         let moved: Vec<Perturbation> = movements.iter().map(|movement| movement.perturbation()).collect();
         let estimates = match (self.ends, self.reward) {
-            (None, _) => steady_state::steady_derivative(chain, &self.rates, &moved, settings),
-            (Some(ends), Some(_)) => steady_state::until_derivative(chain, &ends.target, &self.rates, &moved, settings),
+            (None, _) => steady_state::steady_derivative(chain, &self.fine, &moved, settings),
+            (Some(ends), Some(_)) => {
+                steady_state::until_derivative(chain, &ends.target, &self.fine.rates, &moved, settings)
+            }
             (Some(ends), None) => {
                 let moved: Vec<&CtmcDerivative> = moved.iter().map(|moved| moved.chain).collect();
                 steady_state::reach_derivative(chain, &ends.target, ends.avoid.as_deref(), &moved, settings)
             }
         };
-        let with_start = |(estimate, movement): (Estimate, &&Movement)| {
-            self.model.with_start(estimate, kind, movement.reward.at_start)
-        };
+        let with_start =
+            |(estimate, movement): (Estimate, &&Movement)| self.model.finish(estimate, kind, &movement.reward);
         estimates.into_iter().zip(movements).map(with_start).collect()
     }
 
-    fn timed(&self, movement: &Movement, kinds: &[&QueryKind]) -> Vec<Reply> {
+    fn timed(&self, movement: &Movement, kinds: &[&QueryKind]) -> Vec<Estimate> {
         let (chain, settings) = (&self.model.graph.chain, &self.model.settings(&[]));
         let absorbing = self.ends.map(Ends::absorbing);
         let absorbing = absorbing.as_deref();
         let questions: Vec<Question> = kinds.iter().map(|kind| question(self.model.net, kind, 0)).collect();
         let mut estimates =
-            transient::derivative(chain, absorbing, &self.rates, movement.perturbation(), &questions, settings);
+            transient::derivative(chain, absorbing, &self.fine, movement.perturbation(), &questions, settings);
 
-        // Where the time itself moves, a cumulative reward grows at the reward's rate, and that rate with its drift.
-        let times = kinds.iter().filter_map(|kind| kind.time());
-        let moving: Vec<_> = times.enumerate().filter(|&(_, time)| movement.net.depends(time)).collect();
+        let moving: Vec<usize> = (0..kinds.len()).filter(|&index| movement.times[index] != 0.0).collect();
         if !moving.is_empty() {
-            let growth_of = |Question { time, cumulative, .. }| Question {
-                reward: if cumulative { 0 } else { 1 },
-                time,
-                cumulative: false,
-            };
-            let growing: Vec<Question> = moving.iter().map(|&(index, _)| growth_of(questions[index])).collect();
-            let growths =
-                transient::solve(chain, absorbing, &[&self.rates, &self.drift(absorbing)], &growing, settings);
-            for ((index, time), growth) in moving.into_iter().zip(growths) {
-                match movement.net.at(time, &mut Evaluator::default().at(&movement.net.net, &[])) {
-                    Ok(speed) => estimates[index] = estimates[index].plus(&growth.times(speed)),
-                    Err(fault) => return vec![Err(fault.into()); kinds.len()],
-                }
+            let moving_questions: Vec<Question> = moving.iter().map(|&index| questions[index]).collect();
+            for (index, growth) in moving.into_iter().zip(self.growths(absorbing, &moving_questions)) {
+                estimates[index] = estimates[index].plus(&growth.times(movement.times[index]));
             }
         }
-        let with_start = |(estimate, kind): (Estimate, &&QueryKind)| {
-            Ok(self.model.with_start(estimate, kind, movement.reward.at_start))
-        };
-        estimates.into_iter().zip(kinds).map(with_start).collect()
+        let finished = |(estimate, kind): (Estimate, &&QueryKind)| self.model.finish(estimate, kind, &movement.reward);
+        estimates.into_iter().zip(kinds).map(finished).collect()
     }
 
-    /// The generator applied to the reward: how fast its expectation changes from each marking.
-    fn drift(&self, absorbing: Option<&[bool]>) -> Values {
+    /// The derivatives by time. A cumulative reward grows at the reward's rate, and that rate with its drift.
+    fn growths(&self, absorbing: Option<&[bool]>, questions: &[Question]) -> Vec<Estimate> {
         let chain = &self.model.graph.chain;
-        let mut drift = vec![0.0; chain.size()];
+        // The generator applied to the reward, with rises and falls apart.
+        let mut drifts = [vec![0.0; chain.size()], vec![0.0; chain.size()]];
         chain.visit(0..chain.size(), |source, target, rate| {
             if absorbing.is_none_or(|absorbing| !absorbing[source]) {
-                drift[source] += rate * (self.rates.get(target) - self.rates.get(source));
+                let change = rate * self.fine.difference(target, source);
+                drifts[usize::from(change < 0.0)][source] += change.abs();
             }
         });
-        Values::Plain(drift)
+        let [rises, falls] = drifts.map(Values::Plain);
+        let rewards = [&self.fine.rates, &self.fine.rates.map(|_| 0.0), &rises, &falls];
+        let parts = |&Question { time, cumulative, .. }: &Question| {
+            if cumulative { [0, 1] } else { [2, 3] }.map(|reward| Question { reward, time, cumulative: false })
+        };
+        let parts: Vec<Question> = questions.iter().flat_map(parts).collect();
+        let solved = transient::solve(chain, absorbing, &rewards, &parts, &self.model.settings(&[]));
+        let growth = |[gain, loss]: &[Estimate; 2]| self.model.rounded(gain.plus(&loss.times(-1.0)));
+        solved.as_chunks().0.iter().map(growth).collect()
     }
 }

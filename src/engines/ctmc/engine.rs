@@ -1,6 +1,7 @@
 //! Which graphs are built for a batch of requests.
 
-use super::batches::answer_on_graph;
+use super::batches::{answer_in_batches, answer_on_graph};
+use super::reward_model::{Differentiation, RewardModel};
 use crate::diagnostic::Diagnostic;
 use crate::engines::engine::{Cost, Engine};
 use crate::engines::request::{Refusal, Reply, Request};
@@ -10,6 +11,9 @@ use crate::markov::Generator;
 use crate::structure::least_markings;
 
 pub struct CtmcEngine;
+
+/// Derivatives on the same chain, by differences.
+pub struct DifferenceEngine;
 
 /// Each request's own symmetry takes a proof, and may take a graph, so it is sought for no more than these.
 const MOST_SEPARATED: usize = 64;
@@ -48,6 +52,33 @@ impl Engine for CtmcEngine {
         }
         replies.sort_by_key(|reply| reply.0);
         Ok(replies.into_iter().map(|reply| reply.1).collect())
+    }
+}
+
+impl Engine for DifferenceEngine {
+    fn name(&self) -> &'static str {
+        "differences"
+    }
+
+    fn is_second_try(&self) -> bool {
+        true
+    }
+
+    fn offer(&self, survey: &mut Survey, request: &Request) -> Result<Cost, Refusal> {
+        if !request.is_derivative() {
+            return Err(Refusal::because("it gives only derivatives"));
+        }
+        CtmcEngine.offer(survey, request)?;
+        survey.findings.no_graph.clone().map_or(Ok(Cost::WholeGraph), |obstacle| Err(obstacle.into()))
+    }
+
+    fn answer(&self, survey: &mut Survey, requests: &[&Request]) -> Result<Vec<Reply>, Refusal> {
+        let Survey { net, options, .. } = *survey;
+        let graph = survey.whole_graph()?;
+        Ok(answer_in_batches(
+            RewardModel { net, graph, options, differentiation: Differentiation::Differences },
+            requests,
+        ))
     }
 }
 

@@ -2,10 +2,12 @@
 
 mod batches;
 mod derivatives;
+mod differences;
+mod differentiand;
 mod engine;
 mod reward_model;
 mod values;
 
 pub use batches::answer_on_graph;
-pub use engine::CtmcEngine;
+pub use engine::{CtmcEngine, DifferenceEngine};
 pub use reward_model::question;

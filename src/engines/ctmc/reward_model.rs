@@ -15,6 +15,13 @@ pub struct RewardModel<'a> {
     pub net: &'a Net,
     pub graph: &'a Graph,
     pub options: &'a Options<'a>,
+    pub differentiation: Differentiation,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Differentiation {
+    Equations,
+    Differences,
 }
 
 /// Requests of one topic differ only in their rewards and times.
@@ -65,24 +72,40 @@ impl RewardModel<'_> {
     }
 
     /// A reward until a target need have no value in the target or beyond it.
-    pub fn before_target<T>(
+    pub fn where_it_counts<T>(
         &self,
-        target: &[bool],
+        ends: Option<&Ends>,
         evaluate: impl Fn(Option<&[bool]>) -> Result<T, Diagnostic>,
     ) -> Result<T, Diagnostic> {
-        evaluate(None).or_else(|_| {
+        evaluate(None).or_else(|fault| {
+            let target = &ends.ok_or(fault)?.target;
             let (mut counts, _) = self.graph.chain.reached_before(|marking| target[marking]);
             counts.iter_mut().zip(target).for_each(|(counts, is_target)| *counts &= !is_target);
             evaluate(Some(&counts))
         })
     }
 
-    /// Adds what is earned before any time passes, if the query counts it.
-    pub fn with_start(&self, estimate: Estimate, kind: &QueryKind, at_start: f64) -> Estimate {
+    /// Counts the rounding of the reward, and adds what is earned before any time passes if the query counts that.
+    pub fn finish(&self, estimate: Estimate, kind: &QueryKind, reward: &RewardVector) -> Estimate {
+        let has_exact_time =
+            kind.time().is_none_or(|time| !kind.accumulates() || self.net.exprs.is_exact_constant(time));
+        let estimate = if reward.is_exact && has_exact_time { estimate } else { self.rounded(estimate) };
         if !kind.accumulates() || !estimate.value.is_finite() {
             return estimate;
         }
-        estimate.plus(&Estimate::bounded(at_start, at_start.abs() * (self.graph.chain.rate_error + 4.0 * f64::EPSILON)))
+        estimate.plus(&Estimate::bounded(reward.at_start, reward.at_start.abs() * self.reward_error()))
+    }
+
+    /// The solvers take a reward as exact. Their own errors cover its rounding, but where they needed no arithmetic.
+    pub fn rounded(&self, estimate: Estimate) -> Estimate {
+        if !estimate.value.is_finite() {
+            return estimate;
+        }
+        estimate.plus(&Estimate::bounded(0.0, estimate.value.abs() * self.reward_error()))
+    }
+
+    fn reward_error(&self) -> f64 {
+        self.graph.chain.rate_error + 4.0 * f64::EPSILON
     }
 }
 

@@ -32,9 +32,14 @@ pub fn answer(model: RewardModel, requests: &[&Request]) -> Result<Vec<Reply>, D
             for_each_request(steady_state::steady(&graph.chain, &rates(&vectors), &model.settings(&vectors)))
         }
         Topic::Until { target } => {
-            let target = graph.condition(net, target)?;
-            vectors = model.before_target(&target, |counts| graph.rewards(net, &rewards, counts))?;
-            for_each_request(steady_state::until(&graph.chain, &target, &rates(&vectors), &model.settings(&vectors)))
+            let ends = model.ends(target, None)?;
+            vectors = model.where_it_counts(Some(&ends), |counts| graph.rewards(net, &rewards, counts))?;
+            for_each_request(steady_state::until(
+                &graph.chain,
+                &ends.target,
+                &rates(&vectors),
+                &model.settings(&vectors),
+            ))
         }
         Topic::Timed => {
             vectors = graph.rewards(net, &rewards, None)?;
@@ -44,7 +49,7 @@ pub fn answer(model: RewardModel, requests: &[&Request]) -> Result<Vec<Reply>, D
         }
     };
     let with_start = |(estimate, (kind, &index)): (Estimate, (&&QueryKind, &usize))| {
-        Ok(model.with_start(estimate, kind, vectors[index].at_start))
+        Ok(model.finish(estimate, kind, &vectors[index]))
     };
     Ok(estimates.into_iter().zip(kinds.iter().zip(&indices)).map(with_start).collect())
 }

@@ -178,7 +178,7 @@ impl LevelSearch<'_> {
                 return Err(Setback::Retry((eventually.from.min(1e9).ceil() as i64 + swing).max(self.base + 1), 1));
             }
             if index == 0 || vanishing {
-                reached.extend(evaluator.at(net, &tokens).successors()?.into_iter().map(|firing| firing.1));
+                reached.extend(evaluator.at(net, &tokens).firings()?.into_iter().map(|firing| firing.tokens));
             }
         }
         Ok(())

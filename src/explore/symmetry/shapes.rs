@@ -151,8 +151,15 @@ impl<'a> Shapes<'a> {
     fn new_expr(&mut self, id: ExprId) -> u64 {
         let net = self.net;
         if let Some(value) = net.exprs.constant(id).filter(|_| !self.symbolic[id.index()]) {
-            return self
-                .intern(ShapeKind::Constant, vec![value.ty() as u64, value.int() as u64, value.real().to_bits()]);
+            return self.intern(
+                ShapeKind::Constant,
+                vec![
+                    value.ty() as u64,
+                    value.int() as u64,
+                    value.real().to_bits(),
+                    net.exprs.further_digits(id) as u64,
+                ],
+            );
         }
         let node = net.exprs.node(id);
         let operands = node.operands().map(|operand| self.expr(operand)).collect();

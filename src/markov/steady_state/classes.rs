@@ -5,7 +5,7 @@ use super::stationary::{Interest, Per, Probabilities};
 use super::{choice, derivative, rewards};
 use crate::diagnostic::{Silent, counted};
 use crate::markov::components::NONE;
-use crate::markov::{CsrMatrix, Ctmc, CtmcDerivative, Generator, Perturbation, Settings, Values};
+use crate::markov::{CsrMatrix, Ctmc, CtmcDerivative, FineReward, Generator, Perturbation, Settings, Values};
 use crate::numeric::underflow::LEAST_PRECISE;
 use crate::numeric::{Estimate, Interval};
 
@@ -27,12 +27,12 @@ pub fn steady(generator: &impl Generator, rewards: &[&Values], settings: &Settin
 
 pub fn steady_derivative(
     chain: &Ctmc,
-    reward: &Values,
+    reward: &FineReward,
     perturbations: &[Perturbation],
     settings: &Settings,
 ) -> Vec<Estimate> {
     if chain.is_irreducible() {
-        return derivative::of_mean(chain, reward, perturbations, Per::Time, settings);
+        return derivative::of_steady(chain, reward, perturbations, settings);
     }
     Classes::of(chain).derivative(reward, perturbations, settings)
 }
@@ -109,42 +109,47 @@ impl<'a> Classes<'a> {
         settings.monitor.explain(&format!("steady state: {closed} after transient states"));
         let settings = &self.for_one_step(settings);
         let within = |class: &Vec<u32>| {
-            let rewards: Vec<Values> = rewards.iter().map(|reward| on_class(class, reward)).collect();
+            let rewards: Vec<Values> = rewards.iter().map(|reward| reward.select(class)).collect();
             rewards::means(&self.subchain(class), &Vec::from_iter(&rewards), Per::Time, settings)
         };
         self.weighted(&self.closed.iter().map(within).collect::<Vec<_>>(), settings)
     }
 
-    fn derivative(&self, reward: &Values, perturbations: &[Perturbation], settings: &Settings) -> Vec<Estimate> {
+    fn derivative(&self, reward: &FineReward, perturbations: &[Perturbation], settings: &Settings) -> Vec<Estimate> {
         let settings = &self.for_one_step(settings);
         let within = |class: &Vec<u32>| {
             let restricted = |moved: &Perturbation| {
                 let rates = self.submatrix(class, &moved.chain.rates).values;
-                (CtmcDerivative { rates, initial: vec![0.0] }, on_class(class, moved.reward))
+                (CtmcDerivative { rates, initial: vec![0.0] }, moved.reward.select(class))
             };
             let restricted: Vec<_> = perturbations.iter().map(restricted).collect();
             let moved: Vec<_> = restricted.iter().map(|(chain, reward)| Perturbation { chain, reward }).collect();
-            derivative::of_mean(&self.subchain(class), &on_class(class, reward), &moved, Per::Time, settings)
+            derivative::of_steady(&self.subchain(class), &reward.on_states(class), &moved, settings)
         };
-        let derivatives = self.weighted(&self.closed.iter().map(within).collect::<Vec<_>>(), settings);
+        let mut derivatives = self.weighted(&self.closed.iter().map(within).collect::<Vec<_>>(), settings);
         if self.closed.len() == 1 {
             return derivatives;
         }
 
-        // The chances of the classes move too.
+        // The chances of the classes move too. They sum to 1, so what all classes earn alike does not count.
         let tight = &Settings { precision: derivative::TIGHTEST_PRECISION, ..*settings };
-        let gain = |class: &Vec<u32>| {
-            rewards::means(&self.subchain(class), &[&on_class(class, reward)], Per::Time, tight).swap_remove(0)
+        let mean = |class: &[u32], reward: &Values| {
+            rewards::means(&self.subchain(class), &[&reward.select(class)], Per::Time, tight).swap_remove(0)
         };
-        let gains: Vec<Estimate> = self.closed.iter().map(gain).collect();
-        let (restart, prize) = (Restart::new(self.chain, &self.is_recurrent), self.prize(|class| gains[class].value));
-        let gain_error = gains.iter().map(Estimate::relative_error).fold(0.0, f64::max);
-        let with_chances = |(within, moved): (Estimate, &Perturbation)| {
-            let mut between = derivative::of_prize(&restart, moved.chain, &prize, settings);
-            between.error += 4.0 * gain_error * between.value.abs();
-            within.plus(&between)
-        };
-        derivatives.into_iter().zip(perturbations).map(with_chances).collect()
+        let (differences, difference_error) =
+            reward.relative_to(reward.nearest(mean(&self.closed[0], &reward.rates).value));
+        let restart = Restart::new(self.chain, &self.is_recurrent);
+        for sign in [1.0, -1.0] {
+            let part = differences.map(|difference| (sign * difference).max(0.0));
+            let means: Vec<Estimate> = self.closed.iter().map(|class| mean(class, &part)).collect();
+            let prize = self.prize(|class| means[class].value);
+            let prize_error = means.iter().map(Estimate::relative_error).fold(0.0, f64::max) + difference_error;
+            for (total, moved) in derivatives.iter_mut().zip(perturbations) {
+                let between = derivative::of_prize(&restart, moved.chain, (&prize, prize_error), settings);
+                *total = total.plus(&between.times(sign));
+            }
+        }
+        derivatives
     }
 
     fn distribution(&self, settings: &Settings) -> Probabilities {
@@ -235,8 +240,4 @@ impl<'a> Classes<'a> {
         };
         CsrMatrix::from_rows(class.iter().map(|state| row(state).filter(|entry| entry.0 != NONE)))
     }
-}
-
-fn on_class(class: &[u32], values: &Values) -> Values {
-    class.iter().map(|&state| values.get(state as usize)).collect()
 }

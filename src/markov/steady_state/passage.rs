@@ -29,7 +29,7 @@ pub fn reach_derivative(
     // The rarer outcome has the same derivative but for its sign, and loses no digits to the other.
     let wins = race.chance(true, settings).value <= 0.5;
     let (restart, prize, sign) = (Restart::new(chain, &race.decided), race.prize(wins), if wins { 1.0 } else { -1.0 });
-    derivatives.iter().map(|moved| derivative::of_prize(&restart, moved, &prize, settings).times(sign)).collect()
+    derivatives.iter().map(|moved| derivative::of_prize(&restart, moved, (&prize, 0.0), settings).times(sign)).collect()
 }
 
 /// The expected reward until `target` is entered, which is infinite unless that is certain.

@@ -61,7 +61,7 @@ impl<'a> Restart<'a> {
     pub fn prizes(&self, prizes: &[Vec<f64>], settings: &Settings) -> Vec<Estimate> {
         let rates = prizes.iter().map(|prize| self.prize_rates(self.original.rates(), prize)).collect();
         let with_start = |(running, prize): (Estimate, &Vec<f64>)| {
-            running.plus(&self.prize_at_start(self.initial.iter().map(|start| start.1), prize))
+            running.plus(&self.prize_at_start(self.initial.iter().map(|start| start.1), prize, 0.0))
         };
         self.per_run_means(rates, settings).into_iter().zip(prizes).map(with_start).collect()
     }
@@ -105,10 +105,12 @@ impl<'a> Restart<'a> {
         self.reward(&Values::Plain(totals))
     }
 
-    pub fn prize_at_start(&self, chances: impl Iterator<Item = f64>, prize: &[f64]) -> Estimate {
+    /// `prize_error` is relative.
+    pub fn prize_at_start(&self, chances: impl Iterator<Item = f64>, prize: &[f64], prize_error: f64) -> Estimate {
         let stopped = self.initial.iter().zip(chances).filter(|(start, _)| self.stops[start.0 as usize]);
         let terms: Vec<f64> = stopped.map(|(start, chance)| chance * prize[start.0 as usize]).collect();
-        let error = (self.original.rate_error + 2.0 * f64::EPSILON) * terms.iter().map(|term| term.abs()).sum::<f64>();
+        let error = (self.original.rate_error + prize_error + 2.0 * f64::EPSILON)
+            * terms.iter().map(|term| term.abs()).sum::<f64>();
         Estimate::bounded(sum(terms), error)
     }
 

@@ -3,7 +3,7 @@
 use super::choice;
 use super::problem::{Problem, Question, SparseReward};
 use super::reduction::Reduction;
-use crate::markov::{Ctmc, CtmcDerivative, Generator, Perturbation, Settings, Values};
+use crate::markov::{Ctmc, CtmcDerivative, FineReward, Generator, Perturbation, Settings, Values};
 use crate::numeric::Estimate;
 
 /// Doubles hold no more.
@@ -26,7 +26,7 @@ pub fn solve(
 pub fn derivative(
     chain: &Ctmc,
     absorbing: Option<&[bool]>,
-    reward: &Values,
+    reward: &FineReward,
     moved: Perturbation,
     questions: &[Question],
     settings: &Settings,
@@ -36,6 +36,9 @@ pub fn derivative(
     if moved.chain.rates.largest() == 0.0 && moved.chain.initial.iter().all(|&derivative| derivative == 0.0) {
         return through_reward;
     }
+    // Shifting the reward changes no derivative, and shows what the doubles of a nearly constant one hide.
+    let shifted = reward.rates.constant().map(|_| reward.relative_to(0).0);
+    let reward = shifted.as_ref().unwrap_or(&reward.rates);
     let through_chain = by_signs(chain, Some(moved.chain), absorbing, &[reward], questions, settings);
     through_chain.iter().zip(&through_reward).map(|(a, b)| a.plus(b)).collect()
 }

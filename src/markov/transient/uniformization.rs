@@ -49,6 +49,12 @@ pub fn bytes(problem: Problem<impl Generator>, questions: &[Question]) -> f64 {
     16.0 * kept * problem.rewards.len() as f64
 }
 
+/// Errors in the rates move the chance of a path by so many times as much: by how far its firings lie from their
+/// expected number, for a path whose chance is within the range of a double.
+fn rate_error_growth(steps: f64) -> f64 {
+    16.0 + steps.min(DEVIATIONS_IN_RANGE * steps.sqrt() - LOST.ln())
+}
+
 /// With `limit`, stops once near it. Gives nothing if `most_steps` are not enough.
 pub fn solve(
     problem: Problem<impl Generator>,
@@ -180,7 +186,7 @@ impl<'a, G: Generator> UniformizedWalk<'a, G> {
         let lost = most * (LOST + FLUSHED * steps * self.spare.len() as f64);
 
         // Roundings mostly cancel, but that of the chance of staying repeats in every step.
-        let likely = (f64::EPSILON + rate_error) * (steps + 16.0) * size;
+        let likely = (f64::EPSILON * (steps + 16.0) + rate_error * rate_error_growth(steps)) * size;
         let roundings = (steps + 1.0) * (self.longest_sum as f64 + ROUNDINGS_PER_STEP) + reward.states.len() as f64;
         let worst = 2.0 * (roundings * f64::EPSILON + ROUNDINGS_PER_STEP * (steps + 1.0) * rate_error);
         let is_proved = self.derivative.is_none() && worst < MOST_PROVED_ERROR;
@@ -210,7 +216,9 @@ impl<'a, G: Generator> UniformizedWalk<'a, G> {
         let distance: f64 = pairs().map(|(now, limit)| (now - limit).abs()).sum();
         let ratio = pairs().map(|(now, limit)| (now - limit).abs() / limit).fold(0.0, f64::max);
         let earning = reward.mean(&limit.values).0;
-        let relative = 2.0 * limit.relative_error + steps * (f64::EPSILON + self.problem.generator.rate_error());
+        let relative = 2.0 * limit.relative_error
+            + steps * f64::EPSILON
+            + self.problem.generator.rate_error() * rate_error_growth(steps);
         let earning_error = ((distance + relative) * reward.largest).min((ratio + relative) * earning);
         let value = match question.cumulative {
             true => series.total() / self.rate + earning * (question.time - steps / self.rate),

@@ -1,0 +1,160 @@
+//! Derivatives by central differences, extrapolated to a step of 0 (Ridders, 1982).
+//!
+//! The equations of a derivative subtract flows that a stiff chain makes huge. Here only answers are subtracted, so what
+//! is lost depends on the elasticity and not on the stiffness. The steps go along the derivative of the rates, so
+//! the answer is smooth in them whatever kinks the model has nearby.
+
+use super::differentiand::{Differentiand, Movement};
+use super::reward_model::{Ends, question};
+use crate::diagnostic::Silent;
+use crate::markov::transient::Question;
+use crate::markov::{Settings, Values, steady_state, transient};
+use crate::net::QueryKind;
+use crate::numeric::Estimate;
+use crate::numeric::extrapolation::Richardson;
+
+const METHOD: &str = "differences";
+/// The first step changes no rate or time by more than this part of it. Each later one is half as long.
+const FIRST_CHANGE: f64 = 1.0 / 8.0;
+/// Enough for an answer that turns on a change of one part in 1e5.
+const MOST_STEPS: i32 = 20;
+/// The differences cancel digits, so the answers are asked for so much more, down to what iteration can give.
+const SPARE_PRECISION: f64 = 1e-5;
+const TIGHTEST_PRECISION: f64 = 1e-13;
+/// Above the sum of the sizes of the weights of the extrapolation, each counted at its own step.
+const NOISE_GROWTH: f64 = 2.0;
+/// Two results can agree by chance, so none counts before there are so many.
+const LEAST_STEPS: i32 = 3;
+
+/// The queries have one topic and one reward.
+pub fn solve(subject: &Differentiand, movement: &Movement, kinds: &[&QueryKind]) -> Vec<Estimate> {
+    let line = Line::new(subject, movement, kinds);
+    let mut tables: Vec<Table> = line.at(0.0).into_iter().map(Table::new).collect();
+    let precision = subject.model.options.precision;
+    for count in 0..MOST_STEPS {
+        if tables.iter().all(|table| table.is_spent || table.best.meets(precision / 2.0)) {
+            break;
+        }
+        let step = line.first_step() / 2_f64.powi(count);
+        subject.model.options.monitor.progress("differences", count as u64, None);
+        for ((table, above), below) in tables.iter_mut().zip(line.at(step)).zip(line.at(-step)) {
+            table.push(&above, &below, step);
+        }
+    }
+    let finished = |((table, kind), time_derivative): ((Table, &&QueryKind), &f64)| {
+        let of_shift = if kind.accumulates() { line.shift * time_derivative } else { 0.0 };
+        let derivative = table.best.times(line.sign).plus(&subject.model.rounded(Estimate::exact(of_shift)));
+        subject.model.finish(derivative, kind, &movement.reward)
+    };
+    tables.into_iter().zip(kinds).zip(&movement.times).map(finished).collect()
+}
+
+/// The answers along the derivative, less a constant that would cancel their digits.
+struct Line<'a> {
+    subject: &'a Differentiand<'a>,
+    movement: &'a Movement,
+    questions: Vec<Question>,
+    is_timed: bool,
+    /// The reward less `shift`, and the relative error of that.
+    reward: (Values, f64),
+    shift: f64,
+    /// It is -1 where the chance of missing a target stands for that of reaching it.
+    sign: f64,
+}
+
+impl<'a> Line<'a> {
+    fn new(subject: &'a Differentiand<'a>, movement: &'a Movement, kinds: &[&QueryKind]) -> Self {
+        let questions: Vec<Question> = kinds.iter().map(|kind| question(subject.model.net, kind, 0)).collect();
+        let (is_timed, reward) = (kinds[0].time().is_some(), (subject.fine.rates.clone(), 0.0));
+        let line = Self { subject, movement, questions, is_timed, reward, shift: 0.0, sign: 1.0 };
+        let mean = || line.at(0.0)[0].value / line.questions[0].duration();
+        match (subject.ends, subject.reward) {
+            (Some(_), Some(_)) => line,
+            (Some(_), None) if !is_timed => Self { sign: if mean() > 0.5 { -1.0 } else { 1.0 }, ..line },
+            (Some(_), None) | (None, _) => {
+                let anchor = subject.fine.nearest(mean());
+                Self { reward: subject.fine.relative_to(anchor), shift: subject.fine.rates.get(anchor), ..line }
+            }
+        }
+    }
+
+    fn first_step(&self) -> f64 {
+        let of_times =
+            self.movement.times.iter().zip(&self.questions).map(|(change, question)| change.abs() / question.time);
+        let of_reward = self.movement.reward.rates.largest() / self.reward.0.largest();
+        let elasticity =
+            of_times.fold(self.subject.model.graph.chain.largest_elasticity(&self.movement.chain), f64::max);
+        FIRST_CHANGE / [elasticity, of_reward].into_iter().find(|scale| scale.is_normal()).unwrap_or(1.0)
+    }
+
+    fn at(&self, step: f64) -> Vec<Estimate> {
+        let Self { subject, movement, .. } = *self;
+        let chain = &subject.model.graph.chain.moved(&movement.chain, step);
+        let outer = subject.model.settings(&[]).beside(2 * chain.bytes());
+        let precision = (outer.precision * SPARE_PRECISION).max(TIGHTEST_PRECISION);
+        let settings = &Settings { precision, certify: false, monitor: &Silent, ..outer };
+        // The reward and its change are solved apart, so that neither is rounded away beside the other.
+        let rewards = &[&self.reward.0, &movement.reward.rates];
+        let parts = match (subject.ends, subject.reward) {
+            _ if self.is_timed => {
+                let both = |(question, change): (&Question, &f64)| {
+                    [0, 1].map(|reward| Question { reward, time: question.time + step * change, ..*question })
+                };
+                let questions: Vec<Question> = self.questions.iter().zip(&movement.times).flat_map(both).collect();
+                transient::solve(chain, subject.ends.map(Ends::absorbing).as_deref(), rewards, &questions, settings)
+            }
+            (None, _) => steady_state::steady(chain, rewards, settings),
+            (Some(ends), Some(_)) => steady_state::until(chain, &ends.target, rewards, settings),
+            (Some(ends), None) => {
+                let solve = if self.sign < 0.0 { steady_state::miss } else { steady_state::reach };
+                vec![solve(chain, &ends.target, ends.avoid.as_deref(), settings), Estimate::exact(0.0)]
+            }
+        };
+        let sum = |[own, change]: &[Estimate; 2]| {
+            let own = Estimate { error: own.error + self.reward.1 * own.value.abs(), ..own.clone() };
+            own.plus(&change.times(step))
+        };
+        parts.as_chunks().0.iter().map(sum).collect()
+    }
+}
+
+struct Table {
+    centre: Estimate,
+    slopes: Richardson,
+    /// The means of the two sides must lead to the centre, or the steps have passed over a turn of the answer.
+    means: Richardson,
+    last_slope: f64,
+    steps: i32,
+    best: Estimate,
+    /// Whether shorter steps would only add noise.
+    is_spent: bool,
+}
+
+impl Table {
+    fn new(centre: Estimate) -> Self {
+        let even_powers = || (1..=MOST_STEPS).map(|half| 2 * half);
+        let why = centre.shortfall.as_deref().unwrap_or("its differences do not settle");
+        Self {
+            slopes: Richardson::new(even_powers()),
+            means: Richardson::new(even_powers()),
+            last_slope: f64::INFINITY,
+            steps: 0,
+            best: Estimate::unknown(why),
+            is_spent: !(centre.value + centre.error).is_finite(),
+            centre,
+        }
+    }
+
+    fn push(&mut self, above: &Estimate, below: &Estimate, step: f64) {
+        let slope = self.slopes.push((above.value - below.value) / (2.0 * step));
+        let mean = self.means.push((above.value + below.value) / 2.0);
+        let noise = NOISE_GROWTH * (above.error + below.error) / (2.0 * step);
+        let moved = (slope - std::mem::replace(&mut self.last_slope, slope)).abs();
+        let error = noise + moved + (mean - self.centre.value).abs() / step;
+        self.steps += 1;
+        if self.steps >= LEAST_STEPS && error < self.best.error {
+            self.best = Estimate::new(slope, error, METHOD);
+        }
+        self.is_spent |= !noise.is_finite() || 2.0 * noise >= self.best.error;
+    }
+}

@@ -1,0 +1,84 @@
+//! The markings that one query passes through, vanishing ones too, found by the plain firing rule.
+
+use super::long::Work;
+use crate::diagnostic::Diagnostic;
+use crate::engines::request::Refusal;
+use crate::explore::{Dual, PreciseReader};
+use crate::net::{DifferentiatedNet, Evaluator, Net, QueryKind, Reward, TransitionId};
+use crate::numeric::{Arithmetic, Precise};
+use indexmap::IndexSet;
+
+/// Reading one transition in one marking takes about as long as so many multiplications.
+const WORK_PER_READING: f64 = 10.0;
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Role {
+    Vanishing,
+    Tangible,
+    /// The query ends here, with its target reached or not.
+    End {
+        is_target: bool,
+    },
+}
+
+pub struct Visit {
+    pub role: Role,
+    /// The rate or weight of each way out, and the index of the marking that it leads to.
+    pub moves: Vec<(usize, Dual<Precise>)>,
+    /// The reward rate, plus each impulse times its rate or weight.
+    pub earning: Dual<Precise>,
+}
+
+/// The first is the initial marking. `net` is that of the `model`, if there is one.
+pub fn walk(
+    net: &Net,
+    model: Option<&DifferentiatedNet>,
+    kind: &QueryKind,
+    work: &mut Work,
+) -> Result<Vec<Visit>, Refusal> {
+    let mut markings = IndexSet::from([net.initial_tokens()]);
+    let (mut visits, mut evaluator) = (Vec::new(), Evaluator::default());
+    while let Some(tokens) = markings.get_index(visits.len()).cloned() {
+        let reader = &mut PreciseReader { model, view: &mut evaluator.at(net, &tokens) };
+        let visit = visit(reader, kind, &mut markings)?;
+        work.spend(WORK_PER_READING * (1 + visit.moves.len()) as f64 + net.transitions.len() as f64)?;
+        visits.push(visit);
+    }
+    Ok(visits)
+}
+
+fn visit(reader: &mut PreciseReader, kind: &QueryKind, markings: &mut IndexSet<Vec<i64>>) -> Result<Visit, Diagnostic> {
+    let firings = reader.view.firings()?;
+    let is_vanishing =
+        firings.first().is_some_and(|firing| reader.view.net.transitions[firing.transition].is_immediate());
+    let role = if is_vanishing { Role::Vanishing } else { Role::Tangible };
+    let mut visit = Visit { role, moves: Vec::new(), earning: Dual::constant(Precise::from_int(0)) };
+    if !is_vanishing {
+        // The target comes first, and wins where both conditions hold.
+        for (index, condition) in kind.conditions().into_iter().enumerate() {
+            if !reader.expression::<Precise>(condition)?.value.is_zero() {
+                return Ok(Visit { role: Role::End { is_target: index == 0 }, ..visit });
+            }
+        }
+        if let Some(reward) = kind.reward() {
+            visit.earning = reader.expression(reward.rate)?;
+        }
+    }
+    for firing in firings {
+        let weight = reader.intensity(firing.transition)?.times(&reader.chance(firing.transition, firing.case)?);
+        if let Some(impulse) = impulse(reader, kind.reward(), firing.transition)? {
+            visit.earning = visit.earning.plus(&impulse.times(&weight));
+        }
+        visit.moves.push((markings.insert_full(firing.tokens).0, weight));
+    }
+    Ok(visit)
+}
+
+fn impulse(
+    reader: &mut PreciseReader,
+    reward: Option<&Reward>,
+    id: TransitionId,
+) -> Result<Option<Dual<Precise>>, Diagnostic> {
+    let factor = reward.and_then(|reward| reward.impulses.iter().find(|impulse| impulse.0 == id));
+    factor.map(|&(_, factor)| reader.expression(factor)).transpose()
+}
