@@ -148,7 +148,7 @@ impl Ctmc {
 
     /// How far back a state's first source lies at most. In breadth-first order that is about the widest level, which
     /// tells the size of the largest front of an elimination long before an ordering could.
-    pub(super) fn bandwidth(&self) -> usize {
+    pub fn bandwidth(&self) -> usize {
         let distance = |state: usize| self.inflows(state).next().map_or(0, |(source, _)| state.saturating_sub(source));
         (0..self.exit_rates.len()).map(distance).max().unwrap_or(0)
     }

@@ -46,8 +46,9 @@ pub trait Arithmetic: Clone {
 
 /// By repeated squaring.
 pub fn whole_power<A: Arithmetic>(base: &A, exponent: i64) -> A {
-    let mut power = A::from_int(1);
-    for bit in (0..u64::BITS - exponent.unsigned_abs().leading_zeros()).rev() {
+    let Some(highest_bit) = exponent.unsigned_abs().checked_ilog2() else { return A::from_int(1) };
+    let mut power = base.clone();
+    for bit in (0..highest_bit).rev() {
         power = power.times(&power);
         if exponent.unsigned_abs() >> bit & 1 == 1 {
             power = power.times(base);

@@ -56,6 +56,13 @@ impl Ball {
         if is_in_range && radius >= 0.0 { Self { centre, radius } } else { Self::UNKNOWN }
     }
 
+    /// Most numbers in a model are these, and need no care.
+    #[inline]
+    fn small_int(&self) -> Option<i64> {
+        let int = self.centre.0 as i32;
+        (f64::from(int) == self.centre.0 && self.is_double() && int != 0).then_some(int.into())
+    }
+
     fn is_zero(&self) -> bool {
         self.is_double() && self.centre.0 == 0.0
     }
@@ -77,9 +84,11 @@ impl Ball {
 }
 
 impl Arithmetic for Ball {
+    #[inline]
     fn from_int(int: i64) -> Self {
         let high = int as f64;
-        Self { centre: Quad(high, (i128::from(int) - high as i128) as f64), radius: 0.0 }
+        let low = if i32::try_from(int).is_ok() { 0 } else { (i128::from(int) - high as i128) as i64 };
+        Self { centre: Quad(high, low as f64), radius: 0.0 }
     }
 
     fn from_double(double: f64) -> Self {
@@ -109,7 +118,11 @@ impl Arithmetic for Ball {
         self.centre.0
     }
 
+    #[inline]
     fn plus(&self, other: &Self) -> Self {
+        if let (Some(a), Some(b)) = (self.small_int(), other.small_int()) {
+            return Self::from_int(a + b);
+        }
         let size = self.centre.0.abs() + other.centre.0.abs();
         Self::new(self.centre.add_accurate(other.centre), self.radius + other.radius + self.rounding(other, size))
     }
@@ -118,7 +131,11 @@ impl Arithmetic for Ball {
         Self { centre: -self.centre, ..*self }
     }
 
+    #[inline]
     fn times(&self, other: &Self) -> Self {
+        if let (Some(a), Some(b)) = (self.small_int(), other.small_int()) {
+            return Self::from_int(a * b);
+        }
         let (a, b, centre) = (self.centre.0.abs(), other.centre.0.abs(), self.centre * other.centre);
         let radius = a * other.radius + b * self.radius + self.radius * other.radius + self.rounding(other, a * b);
         let has_underflowed = centre.0 == 0.0 && radius == 0.0 && !self.is_zero() && !other.is_zero();

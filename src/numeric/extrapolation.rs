@@ -29,11 +29,18 @@ pub struct Richardson {
     powers: Vec<i32>,
     /// The last result, with none, one, two and more of those powers removed.
     row: Vec<f64>,
+    /// Whether the results are bounds on the noise of other results, so that they never cancel.
+    of_noise: bool,
 }
 
 impl Richardson {
     pub fn new(powers: impl IntoIterator<Item = i32>) -> Self {
-        Self { powers: powers.into_iter().collect(), row: Vec::new() }
+        Self { powers: powers.into_iter().collect(), row: Vec::new(), of_noise: false }
+    }
+
+    /// Takes bounds on the noise of each result, and gives one on the noise of the limit.
+    pub fn of_noise(powers: impl IntoIterator<Item = i32>) -> Self {
+        Self { of_noise: true, ..Self::new(powers) }
     }
 
     /// Takes the result for the next step, and gives the limit as it now seems.
@@ -41,7 +48,7 @@ impl Richardson {
         let mut best = result;
         let mut row = vec![best];
         for (coarser, &power) in self.row.iter().zip(&self.powers) {
-            best += (best - coarser) / (2_f64.powi(power) - 1.0);
+            best += (if self.of_noise { best + coarser } else { best - coarser }) / (2_f64.powi(power) - 1.0);
             row.push(best);
         }
         self.row = row;

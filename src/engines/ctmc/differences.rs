@@ -6,7 +6,6 @@
 
 use super::differentiand::{Differentiand, Movement};
 use super::reward_model::{Ends, question};
-use crate::diagnostic::Silent;
 use crate::markov::transient::Question;
 use crate::markov::{Settings, Values, steady_state, transient};
 use crate::net::QueryKind;
@@ -18,26 +17,29 @@ const METHOD: &str = "differences";
 const FIRST_CHANGE: f64 = 1.0 / 8.0;
 /// Enough for an answer that turns on a change of one part in 1e5.
 const MOST_STEPS: i32 = 20;
-/// The differences cancel digits, so the answers are asked for so much more, down to what iteration can give.
-const SPARE_PRECISION: f64 = 1e-5;
+/// The part of the precision that the errors of the answers may take. Their own precision follows from it, down to
+/// what iteration can give.
+const NOISE_SHARE: f64 = 1.0 / 8.0;
 const TIGHTEST_PRECISION: f64 = 1e-13;
-/// Above the sum of the sizes of the weights of the extrapolation, each counted at its own step.
-const NOISE_GROWTH: f64 = 2.0;
+/// The answer at the centre is compared with those of every step, and is asked for so much more than the derivative.
+const SPARE_PRECISION: f64 = 1e-6;
+/// It is only used to choose a shift.
+const ROUGH_PRECISION: f64 = 1e-3;
 /// Two results can agree by chance, so none counts before there are so many.
 const LEAST_STEPS: i32 = 3;
 
 /// The queries have one topic and one reward.
 pub fn solve(subject: &Differentiand, movement: &Movement, kinds: &[&QueryKind]) -> Vec<Estimate> {
-    let line = Line::new(subject, movement, kinds);
-    let mut tables: Vec<Table> = line.at(0.0).into_iter().map(Table::new).collect();
     let precision = subject.model.options.precision;
+    let line = Line::new(subject, movement, kinds);
+    let mut tables: Vec<Table> = line.at(0.0, TIGHTEST_PRECISION.max(SPARE_PRECISION * precision)).into_iter().map(Table::new).collect();
+    let first_step = line.first_step();
     for count in 0..MOST_STEPS {
-        if tables.iter().all(|table| table.is_spent || table.best.meets(precision / 2.0)) {
-            break;
-        }
-        let step = line.first_step() / 2_f64.powi(count);
+        let step = first_step / 2_f64.powi(count);
+        let open = tables.iter().filter(|table| !table.is_spent && !table.best.meets(precision));
+        let Some(needed) = open.map(|table| table.needed_precision(step, precision)).reduce(f64::min) else { break };
         subject.model.options.monitor.progress("differences", count as u64, None);
-        for ((table, above), below) in tables.iter_mut().zip(line.at(step)).zip(line.at(-step)) {
+        for ((table, above), below) in tables.iter_mut().zip(line.at(step, needed)).zip(line.at(-step, needed)) {
             table.push(&above, &below, step);
         }
     }
@@ -67,7 +69,7 @@ impl<'a> Line<'a> {
         let questions: Vec<Question> = kinds.iter().map(|kind| question(subject.model.net, kind, 0)).collect();
         let (is_timed, reward) = (kinds[0].time().is_some(), (subject.fine.rates.clone(), 0.0));
         let line = Self { subject, movement, questions, is_timed, reward, shift: 0.0, sign: 1.0 };
-        let mean = || line.at(0.0)[0].value / line.questions[0].duration();
+        let mean = || line.at(0.0, ROUGH_PRECISION)[0].value / line.questions[0].duration();
         match (subject.ends, subject.reward) {
             (Some(_), Some(_)) => line,
             (Some(_), None) if !is_timed => Self { sign: if mean() > 0.5 { -1.0 } else { 1.0 }, ..line },
@@ -87,12 +89,11 @@ impl<'a> Line<'a> {
         FIRST_CHANGE / [elasticity, of_reward].into_iter().find(|scale| scale.is_normal()).unwrap_or(1.0)
     }
 
-    fn at(&self, step: f64) -> Vec<Estimate> {
+    fn at(&self, step: f64, precision: f64) -> Vec<Estimate> {
         let Self { subject, movement, .. } = *self;
         let chain = &subject.model.graph.chain.moved(&movement.chain, step);
         let outer = subject.model.settings(&[]).beside(2 * chain.bytes());
-        let precision = (outer.precision * SPARE_PRECISION).max(TIGHTEST_PRECISION);
-        let settings = &Settings { precision, certify: false, monitor: &Silent, ..outer };
+        let settings = &Settings { precision, certify: false, ..outer };
         // The reward and its change are solved apart, so that neither is rounded away beside the other.
         let rewards = &[&self.reward.0, &movement.reward.rates];
         let parts = match (subject.ends, subject.reward) {
@@ -123,6 +124,7 @@ struct Table {
     slopes: Richardson,
     /// The means of the two sides must lead to the centre, or the steps have passed over a turn of the answer.
     means: Richardson,
+    noises: Richardson,
     last_slope: f64,
     steps: i32,
     best: Estimate,
@@ -137,6 +139,7 @@ impl Table {
         Self {
             slopes: Richardson::new(even_powers()),
             means: Richardson::new(even_powers()),
+            noises: Richardson::of_noise(even_powers()),
             last_slope: f64::INFINITY,
             steps: 0,
             best: Estimate::unknown(why),
@@ -145,16 +148,22 @@ impl Table {
         }
     }
 
+    /// Of the answers at a step. The first are as precise as the centre, since no slope is known yet.
+    fn needed_precision(&self, step: f64, precision: f64) -> f64 {
+        let part = if self.steps == 0 { SPARE_PRECISION } else { NOISE_SHARE * (self.last_slope * step / self.centre.value).abs() };
+        (precision * part.min(NOISE_SHARE)).max(TIGHTEST_PRECISION)
+    }
+
     fn push(&mut self, above: &Estimate, below: &Estimate, step: f64) {
         let slope = self.slopes.push((above.value - below.value) / (2.0 * step));
         let mean = self.means.push((above.value + below.value) / 2.0);
-        let noise = NOISE_GROWTH * (above.error + below.error) / (2.0 * step);
+        let noise = self.noises.push((above.error + below.error) / (2.0 * step));
         let moved = (slope - std::mem::replace(&mut self.last_slope, slope)).abs();
         let error = noise + moved + (mean - self.centre.value).abs() / step;
         self.steps += 1;
         if self.steps >= LEAST_STEPS && error < self.best.error {
             self.best = Estimate::new(slope, error, METHOD);
         }
-        self.is_spent |= !noise.is_finite() || 2.0 * noise >= self.best.error;
+        self.is_spent |= !noise.is_finite() || noise >= self.best.error;
     }
 }

@@ -8,6 +8,7 @@ use crate::engines::engine::{Cost, Engine};
 use crate::engines::request::{Aspect, Refusal, Reply, Request};
 use crate::engines::survey::Survey;
 use crate::explore::{Dual, PreciseReader};
+use crate::markov::Generator;
 use crate::net::{DifferentiatedNet, Evaluator, Net, QueryKind};
 use crate::numeric::{Arithmetic, Estimate, Grade, LongFloat, Precise};
 use std::collections::BTreeMap;
@@ -21,6 +22,8 @@ const ERROR_EXPONENT: isize = -400;
 /// that rounding leaves in the difference.
 const STEP_EXPONENT: isize = -160;
 
+const LEAST_WORK_PER_MOVE: f64 = 20.0;
+
 impl Engine for PreciseEngine {
     fn name(&self) -> &'static str {
         "high precision"
@@ -33,7 +36,11 @@ impl Engine for PreciseEngine {
     fn offer(&self, survey: &mut Survey, _request: &Request) -> Result<Cost, Refusal> {
         survey.require_markovian()?;
         // The graph has shown that the net keeps its rules.
-        if survey.has_graph()? { Ok(Cost::WholeGraph) } else { Err(Refusal::because("the graph is not small")) }
+        survey.has_graph()?;
+        let chain = &survey.findings.graph().ok_or_else(|| Refusal::because("the graph is not small"))?.chain;
+        // Less than reading the moves and eliminating the widest level would take.
+        Work::default().spend(LEAST_WORK_PER_MOVE * chain.rate_count() as f64 + (chain.bandwidth() as f64).powi(3) / 3.0)?;
+        Ok(Cost::WholeGraph)
     }
 
     fn answer(&self, survey: &mut Survey, requests: &[&Request]) -> Result<Vec<Reply>, Refusal> {

@@ -4,12 +4,13 @@ use super::long::Work;
 use crate::diagnostic::Diagnostic;
 use crate::engines::request::Refusal;
 use crate::explore::{Dual, PreciseReader};
-use crate::net::{DifferentiatedNet, Evaluator, Net, QueryKind, Reward, TransitionId};
+use crate::net::{Binary, DifferentiatedNet, Evaluator, ExprId, Net, Node, QueryKind, Reward, TransitionId, Type, Unary};
 use crate::numeric::{Arithmetic, Precise};
 use indexmap::IndexSet;
 
-/// Reading one transition in one marking takes about as long as so many multiplications.
-const WORK_PER_READING: f64 = 10.0;
+/// An operation on fractions takes about as long as so many multiplications, and so does `exp`, `ln` or a root.
+const OPERATION_WORK: f64 = 5.0;
+const FUNCTION_WORK: f64 = 1000.0;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Role {
@@ -38,13 +39,26 @@ pub fn walk(
 ) -> Result<Vec<Visit>, Refusal> {
     let mut markings = IndexSet::from([net.initial_tokens()]);
     let (mut visits, mut evaluator) = (Vec::new(), Evaluator::default());
+    let per_move = net.transitions.iter().map(|transition| reading_work(net, transition.exprs())).fold(0.0, f64::max);
+    let per_marking = reading_work(net, kind.exprs()) + net.transitions.len() as f64;
     while let Some(tokens) = markings.get_index(visits.len()).cloned() {
         let reader = &mut PreciseReader { model, view: &mut evaluator.at(net, &tokens) };
         let visit = visit(reader, kind, &mut markings)?;
-        work.spend(WORK_PER_READING * (1 + visit.moves.len()) as f64 + net.transitions.len() as f64)?;
+        work.spend(per_marking + per_move * visit.moves.len() as f64)?;
         visits.push(visit);
     }
     Ok(visits)
+}
+
+fn reading_work(net: &Net, roots: Vec<ExprId>) -> f64 {
+    let is_whole = |id: ExprId| net.exprs.ty(id) == Type::Int;
+    let work = |id: ExprId| {
+        let node = net.exprs.node(id);
+        let is_function = matches!(node, Node::Unary(Unary::Exp | Unary::Ln | Unary::Sqrt, _))
+            || matches!(*node, Node::Binary(Binary::Power, _, exponent) if !is_whole(exponent));
+        if is_function && net.exprs.constant(id).is_none() { FUNCTION_WORK } else { OPERATION_WORK }
+    };
+    OPERATION_WORK + net.exprs.below(roots).into_iter().map(work).sum::<f64>()
 }
 
 fn visit(reader: &mut PreciseReader, kind: &QueryKind, markings: &mut IndexSet<Vec<i64>>) -> Result<Visit, Diagnostic> {

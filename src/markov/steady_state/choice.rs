@@ -56,6 +56,8 @@ const GUESS_TOO_HIGH: f64 = 100.0;
 /// before them, if the guess and then its true work are below so much for each rate.
 const DEEP_LEVELS: f64 = 600.0;
 const DEEP_ELIMINATION: (f64, f64) = (2000.0, 3e4);
+/// The error that elimination claims grows with its depth: by about so many roundings for each state of the band.
+const ROUNDINGS_PER_WIDTH: f64 = 4.0;
 /// Pivoting makes an LU factorisation about so many times larger and slower than elimination.
 const LU_FILL: f64 = 10.0;
 
@@ -63,7 +65,7 @@ pub fn solve(generator: &impl Generator, interest: Interest, settings: &Settings
     settings.monitor.explain(&format!("steady state: an irreducible chain of {}", counted(generator.size(), "state")));
     let mut search = MethodSearch { generator, interest, settings, best: Stationary::guess(Vec::new()) };
     for attempt in attempts(generator, settings) {
-        if search.run(attempt) {
+        if search.run(attempt) || search.is_down_to_rounding() {
             break;
         }
     }
@@ -165,6 +167,12 @@ impl<G: Generator> MethodSearch<'_, G> {
                 self.iterate(iteration, &mut |vector, is_settled| multilevel.cycle(vector, is_settled))
             }
         }
+    }
+
+    /// Whether an iteration that missed its precision has yet come as near as elimination would.
+    fn is_down_to_rounding(&self) -> bool {
+        let width = self.generator.stored().map_or(0, |chain| chain.bandwidth()) as f64;
+        self.best.relative_error <= ROUNDINGS_PER_WIDTH * width * (f64::EPSILON + self.generator.rate_error())
     }
 
     fn sweep(&mut self, Sweeps { name, relaxation, window }: Sweeps, most_sweeps: f64) -> bool {

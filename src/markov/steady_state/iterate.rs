@@ -1,6 +1,6 @@
 //! Repeats a step towards the stationary distribution until the stopping test is met, and then confirms the result.
 
-use super::basins;
+use super::confirmation;
 use super::round::{Round, normalise};
 use super::stationary::{Interest, Stationary};
 use crate::diagnostic::counted;
@@ -68,8 +68,8 @@ pub fn iterate(
         }
         // Small steps prove nothing where a mode is too slow to show in them.
         round.release();
-        let hidden = basins::hidden_error(generator, &vector, &round.shares, matches!(interest, Interest::Everything));
-        let hidden = if aggregates { hidden.weighted } else { hidden.weighted.max(hidden.anywhere) };
+        let hidden = confirmation::hidden_error(generator, &vector, interest);
+        settings.monitor.explain(&format!("{method}: coarser chains point to an error of {hidden:.1e}, steps to {:.1e}", history.error()));
         let error = history.error().max(hidden);
         if status == Convergence::Converged && hidden <= tolerance {
             break (error, None);

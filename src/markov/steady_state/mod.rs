@@ -7,6 +7,7 @@ mod basins;
 mod certificate;
 mod choice;
 mod classes;
+mod confirmation;
 mod derivative;
 mod gth;
 mod iterate;

@@ -17,7 +17,7 @@ use rayon::prelude::*;
 pub struct Round<'a> {
     pub steps: usize,
     /// The largest share that each state has in a sum of interest.
-    pub shares: Vec<f32>,
+    shares: Vec<f32>,
     interest: Interest<'a>,
     /// Of each step, or of all together if there is only one vector. See [`change`].
     changes: Vec<Vec<f32>>,
@@ -39,9 +39,9 @@ impl<'a> Round<'a> {
         let window = window.min(memory.saturating_sub(BYTES_PER_STATE * size) / (size_of::<f32>() * size));
         Self {
             steps: if window > 1 { window } else { PLAIN_STEPS },
-            shares: vec![0.0; size],
+            shares: Vec::new(),
             interest,
-            changes: vec![vec![0.0; size]; window.max(1)],
+            changes: vec![Vec::new(); window.max(1)],
             previous: Vec::new(),
         }
     }
@@ -51,7 +51,9 @@ impl<'a> Round<'a> {
         let steps_per_change = self.steps / self.changes.len();
         self.previous.clear();
         self.previous.extend_from_slice(vector);
+        self.shares.resize(vector.len(), 0.0);
         for changes in &mut self.changes {
+            changes.resize(vector.len(), 0.0);
             (0..steps_per_change).for_each(|_| step(vector));
             let pieces = (changes.par_chunks_mut(PIECE), self.previous.par_chunks_mut(PIECE), vector.par_chunks(PIECE));
             pieces.into_par_iter().for_each(|(changes, old, new)| {
@@ -65,7 +67,8 @@ impl<'a> Round<'a> {
 
     /// Gives up memory until the next round.
     pub fn release(&mut self) {
-        self.previous = Vec::new();
+        self.changes.iter_mut().for_each(|changes| *changes = Vec::new());
+        (self.previous, self.shares) = (Vec::new(), Vec::new());
     }
 
     /// Finds the shares. Gives the least part of a sum that is left when its terms have cancelled.
