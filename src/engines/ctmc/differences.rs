@@ -32,7 +32,8 @@ const LEAST_STEPS: i32 = 3;
 pub fn solve(subject: &Differentiand, movement: &Movement, kinds: &[&QueryKind]) -> Vec<Estimate> {
     let precision = subject.model.options.precision;
     let line = Line::new(subject, movement, kinds);
-    let mut tables: Vec<Table> = line.at(0.0, TIGHTEST_PRECISION.max(SPARE_PRECISION * precision)).into_iter().map(Table::new).collect();
+    let mut tables: Vec<Table> =
+        line.at(0.0, TIGHTEST_PRECISION.max(SPARE_PRECISION * precision)).into_iter().map(Table::new).collect();
     let first_step = line.first_step();
     for count in 0..MOST_STEPS {
         let step = first_step / 2_f64.powi(count);
@@ -150,7 +151,11 @@ impl Table {
 
     /// Of the answers at a step. The first are as precise as the centre, since no slope is known yet.
     fn needed_precision(&self, step: f64, precision: f64) -> f64 {
-        let part = if self.steps == 0 { SPARE_PRECISION } else { NOISE_SHARE * (self.last_slope * step / self.centre.value).abs() };
+        let part = if self.steps == 0 {
+            SPARE_PRECISION
+        } else {
+            NOISE_SHARE * (self.last_slope * step / self.centre.value).abs()
+        };
         (precision * part.min(NOISE_SHARE)).max(TIGHTEST_PRECISION)
     }
 

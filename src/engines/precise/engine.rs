@@ -39,7 +39,8 @@ impl Engine for PreciseEngine {
         survey.has_graph()?;
         let chain = &survey.findings.graph().ok_or_else(|| Refusal::because("the graph is not small"))?.chain;
         // Less than reading the moves and eliminating the widest level would take.
-        Work::default().spend(LEAST_WORK_PER_MOVE * chain.rate_count() as f64 + (chain.bandwidth() as f64).powi(3) / 3.0)?;
+        Work::default()
+            .spend(LEAST_WORK_PER_MOVE * chain.rate_count() as f64 + (chain.bandwidth() as f64).powi(3) / 3.0)?;
         Ok(Cost::WholeGraph)
     }
 

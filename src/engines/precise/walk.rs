@@ -4,7 +4,9 @@ use super::long::Work;
 use crate::diagnostic::Diagnostic;
 use crate::engines::request::Refusal;
 use crate::explore::{Dual, PreciseReader};
-use crate::net::{Binary, DifferentiatedNet, Evaluator, ExprId, Net, Node, QueryKind, Reward, TransitionId, Type, Unary};
+use crate::net::{
+    Binary, DifferentiatedNet, Evaluator, ExprId, Net, Node, QueryKind, Reward, TransitionId, Type, Unary,
+};
 use crate::numeric::{Arithmetic, Precise};
 use indexmap::IndexSet;
 

@@ -8,5 +8,6 @@ mod factors;
 mod front;
 mod plan;
 
+pub use factors::Factors;
 pub use factors::Stuck;
 pub use plan::EliminationPlan;

@@ -90,7 +90,8 @@ fn between(chain: &impl Generator, vector: &[f64], basins: &Basins, masses: &[f6
     let members = basins.members();
     let basin_of = |state: u32| basins.of_state[state as usize] as usize;
     let shares = chain.blocks().len();
-    let first_of_share = |share: usize| members.partition_point(|&state| basin_of(state) < basins.count * share / shares);
+    let first_of_share =
+        |share: usize| members.partition_point(|&state| basin_of(state) < basins.count * share / shares);
     let rows = |share: usize| {
         let (mut ends, mut columns, mut flows): (Vec<u32>, Vec<u32>, Vec<f64>) = Default::default();
         // For each source, one more than the index of its latest entry.

@@ -69,7 +69,10 @@ pub fn iterate(
         // Small steps prove nothing where a mode is too slow to show in them.
         round.release();
         let hidden = confirmation::hidden_error(generator, &vector, interest);
-        settings.monitor.explain(&format!("{method}: coarser chains point to an error of {hidden:.1e}, steps to {:.1e}", history.error()));
+        settings.monitor.explain(&format!(
+            "{method}: coarser chains point to an error of {hidden:.1e}, steps to {:.1e}",
+            history.error()
+        ));
         let error = history.error().max(hidden);
         if status == Convergence::Converged && hidden <= tolerance {
             break (error, None);

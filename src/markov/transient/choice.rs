@@ -2,10 +2,10 @@
 //!
 //! Costs are in visits of a rate. The figures here are empirical. They decide what is tried, and never what is accepted.
 
-use super::problem::{Problem, Question, horizon};
+use super::problem::{Problem, Question, band_count, horizon};
 use super::reduction::Reduction;
 use super::resolvent::Resolvent;
-use super::{inversion, projection, squaring, uniformization};
+use super::{projection, squaring, uniformization};
 use crate::markov::{Generator, Method, Settings, steady_state};
 use crate::numeric::underflow::FLOOR;
 use crate::numeric::{Estimate, Interval};
@@ -114,7 +114,7 @@ fn on_all_states(problem: Problem, questions: &[Question], budget: f64, settings
     }
 
     let alternative = if may_step { dense.min(stepping) } else { dense };
-    let bands = inversion::band_count(questions) as f64;
+    let bands = band_count(questions) as f64;
     let allowed = alternative.min(budget) / bands;
     let resolvent = if dense > CHEAP { affordable_resolvent(problem, allowed, settings) } else { None };
     let rival = resolvent.as_ref().map_or(alternative, |resolvent| bands * resolvent.cost(USUAL_PHASES)).min(budget);
@@ -187,8 +187,7 @@ fn projection_cost(problem: Problem, questions: &[Question]) -> f64 {
     if problem.derivative.is_some() {
         return f64::INFINITY;
     }
-    (USUAL_VECTORS * projection::step_cost(problem) * inversion::band_count(questions) as f64)
-        .max(LEAST_PROJECTION_COST)
+    (USUAL_VECTORS * projection::step_cost(problem) * band_count(questions) as f64).max(LEAST_PROJECTION_COST)
 }
 
 /// The best estimate so far for each question.

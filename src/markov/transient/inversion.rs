@@ -2,7 +2,7 @@
 //!
 //! With phases of mean T/N, the means near N phases are the answer blurred over a short time (Post and Widder's
 //! inversion formula), and a weighted sum of a few of them undoes the blur exactly for polynomials. N grows until two
-//! successive results agree.
+//! successive results agree. The blur wipes out a quick swing at both resolutions alike, so the caller must rule that out.
 
 use super::problem::{Problem, Question};
 use super::series::Series;
@@ -13,29 +13,18 @@ const FIRST_PHASES: usize = 48;
 const MOST_PHASES: usize = 100_000;
 /// The means that are combined lie a standard deviation of the blur apart, so many to each side.
 const REACH: usize = 6;
-/// Times within this factor share their phases.
-const SHARED_RATIO: f64 = 3.0;
+/// The error falls with a high power of the phases, once the coarser result is within this of the finer: then a
+/// threefold rise leaves far less than the next part of their difference.
+const NEAR: f64 = 1e-3;
+const PART_LEFT: f64 = 1.0 / 20.0;
+/// An error within this factor of the rounding gains nothing from more phases.
+const MOSTLY_ROUNDING: f64 = 8.0;
 
 /// For each reward, its mean after each phase.
 pub struct Means {
     pub series: Vec<Series>,
     /// Of each mean, relative to it.
     pub rounding: f64,
-}
-
-/// Answers the questions in groups of similar times.
-pub fn by_bands(questions: &[Question], mut solve: impl FnMut(&[Question]) -> Vec<Estimate>) -> Vec<Estimate> {
-    let answer = |band: Vec<usize>| {
-        let estimates = solve(&band.iter().map(|&index| questions[index]).collect::<Vec<_>>());
-        band.into_iter().zip(estimates)
-    };
-    let mut answers: Vec<(usize, Estimate)> = bands(questions).into_iter().flat_map(answer).collect();
-    answers.sort_by_key(|answer| answer.0);
-    answers.into_iter().map(|answer| answer.1).collect()
-}
-
-pub fn band_count(questions: &[Question]) -> usize {
-    bands(questions).len()
 }
 
 /// The estimates for one band, and the phases that they took. `means` takes the rate and the number of the phases.
@@ -65,7 +54,7 @@ pub fn invert(
         phases *= 3;
         estimates = fine.iter().zip(&coarse).map(|(fine, coarse)| fine.judged_by(coarse, method)).collect();
         let settled = |(estimate, fine): (&Estimate, &Inversion)| {
-            estimate.meets(precision / 2.0) || estimate.error <= 8.0 * fine.rounding
+            estimate.meets(precision / 2.0) || estimate.error <= MOSTLY_ROUNDING * fine.rounding
         };
         if estimates.iter().zip(&fine).all(settled) || !affordable(3 * phases) || phases > MOST_PHASES {
             break;
@@ -80,7 +69,6 @@ struct Inversion {
     /// How much the outermost two means changed it.
     last_correction: f64,
     rounding: f64,
-    turns: usize,
 }
 
 impl Inversion {
@@ -105,47 +93,22 @@ impl Inversion {
         let ((value, size), duration) = (combined(REACH), question.duration());
         let size = if problem.derivative.is_some() { size + series.largest_size * duration } else { size };
         let lost = FLOOR * problem.rewards[question.reward].largest * duration;
-        Self {
-            value,
-            last_correction: (value - combined(REACH - 1).0).abs(),
-            rounding: rounding * size + lost,
-            turns: turns(&series.means),
-        }
+        Self { value, last_correction: (value - combined(REACH - 1).0).abs(), rounding: rounding * size + lost }
     }
 
     fn judged_by(&self, coarse: &Self, method: &'static str) -> Estimate {
-        // The blur wipes out a fast oscillation at both resolutions alike. But the early means still show it, and
-        // show more of it with more phases.
-        if self.turns >= 5 && self.turns > coarse.turns + 1 {
-            return Estimate::unknown("the chain is stiff and also keeps oscillating");
-        }
-        // The error falls with a high power of the phases, once the coarser result is anywhere near.
         let difference = (self.value - coarse.value).abs();
-        let error = if difference > 1e-3 * self.value.abs() { 2.0 * difference } else { difference / 20.0 }
+        let error = if difference > NEAR * self.value.abs() { 2.0 * difference } else { PART_LEFT * difference }
             .max(self.last_correction)
             + self.rounding;
-        let shortfall =
-            (error > 8.0 * self.rounding).then(|| "the answer changes too sharply in time for the stiff method".into());
+        let shortfall = (error > MOSTLY_ROUNDING * self.rounding)
+            .then(|| "the answer changes too sharply in time for the stiff method".into());
         if error.is_finite() {
             Estimate { shortfall, ..Estimate::new(self.value, error, method) }
         } else {
             Estimate::unknown("the arithmetic overflowed")
         }
     }
-}
-
-/// The indices of the questions, in groups of similar times.
-fn bands(questions: &[Question]) -> Vec<Vec<usize>> {
-    let mut order: Vec<usize> = (0..questions.len()).collect();
-    order.sort_by(|&a, &b| questions[a].time.total_cmp(&questions[b].time));
-    let mut bands: Vec<Vec<usize>> = Vec::new();
-    for index in order {
-        match bands.last_mut().filter(|band| questions[index].time <= SHARED_RATIO * questions[band[0]].time) {
-            Some(band) => band.push(index),
-            None => bands.push(vec![index]),
-        }
-    }
-    bands
 }
 
 fn nodes(centre: f64, reach: usize) -> impl Iterator<Item = usize> {
@@ -185,16 +148,4 @@ fn weights(nodes: &[usize], centre: f64) -> Vec<f64> {
     let weights: Vec<f64> = (0..nodes.len()).map(weight).collect();
     let total = sum(weights.iter().copied());
     weights.into_iter().map(|weight| weight / total).collect()
-}
-
-/// How often the fourth difference of the means, which a slow trend hardly enters, changes sign above their rounding.
-fn turns(means: &[f64]) -> usize {
-    let differences = means[1..].windows(5).map(|run| {
-        (run[0] - 4.0 * (run[1] + run[3]) + 6.0 * run[2] + run[4], run.iter().map(|mean| mean.abs()).sum::<f64>())
-    });
-    let signs: Vec<bool> = differences
-        .filter(|(difference, size)| difference.abs() > 1e-12 * size)
-        .map(|(difference, _)| difference > 0.0)
-        .collect();
-    signs.windows(2).filter(|pair| pair[0] != pair[1]).count()
 }

@@ -1,7 +1,7 @@
 //! A chain with non-negative rewards, and what is asked of it.
 
 use crate::markov::{Ctmc, CtmcDerivative, Generator, Values, with_values};
-use crate::numeric::{CompensatedSum, Estimate};
+use crate::numeric::{CompensatedSum, Estimate, sum};
 
 /// The expected reward rate at a time, or its integral up to that time.
 #[derive(Clone, Copy, Debug)]
@@ -36,6 +36,38 @@ pub fn horizon(questions: &[Question]) -> f64 {
     questions.iter().map(|question| question.time).fold(0.0, f64::max)
 }
 
+/// Times within this factor share the work of a stiff method.
+const SHARED_RATIO: f64 = 3.0;
+
+/// Answers the questions in groups of similar times.
+pub fn by_bands(questions: &[Question], mut solve: impl FnMut(&[Question]) -> Vec<Estimate>) -> Vec<Estimate> {
+    let answer = |band: Vec<usize>| {
+        let estimates = solve(&band.iter().map(|&index| questions[index]).collect::<Vec<_>>());
+        band.into_iter().zip(estimates)
+    };
+    let mut answers: Vec<(usize, Estimate)> = bands(questions).into_iter().flat_map(answer).collect();
+    answers.sort_by_key(|answer| answer.0);
+    answers.into_iter().map(|answer| answer.1).collect()
+}
+
+pub fn band_count(questions: &[Question]) -> usize {
+    bands(questions).len()
+}
+
+/// The indices of the questions, in groups of similar times.
+fn bands(questions: &[Question]) -> Vec<Vec<usize>> {
+    let mut order: Vec<usize> = (0..questions.len()).collect();
+    order.sort_by(|&a, &b| questions[a].time.total_cmp(&questions[b].time));
+    let mut bands: Vec<Vec<usize>> = Vec::new();
+    for index in order {
+        match bands.last_mut().filter(|band| questions[index].time <= SHARED_RATIO * questions[band[0]].time) {
+            Some(band) => band.push(index),
+            None => bands.push(vec![index]),
+        }
+    }
+    bands
+}
+
 impl SparseReward {
     pub fn new(values: impl Iterator<Item = (u32, f64)>) -> Self {
         let (states, values): (Vec<u32>, Vec<f64>) = values.filter(|entry| entry.1 != 0.0).unzip();
@@ -45,6 +77,10 @@ impl SparseReward {
 
     pub fn entries(&self) -> impl Iterator<Item = (u32, f64)> {
         self.states.iter().copied().zip(self.values.iter())
+    }
+
+    pub fn compensated_mean(&self, vector: &[f64]) -> f64 {
+        sum(self.entries().map(|(state, value)| vector[state as usize] * value))
     }
 
     /// Its mean under a vector, and under the vector's sizes.

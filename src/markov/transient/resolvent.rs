@@ -1,17 +1,33 @@
 //! A method for stiff chains, whose cost does not grow with rate × horizon.
 //!
-//! One subtraction-free elimination gives the distribution after an exponential time, and k solves give it after an
-//! Erlang time of k such phases. Each of these means is accurate in relative terms, and `inversion` reads the answer
-//! off them.
+//! One subtraction-free elimination gives the distribution after an exponential time, which is all that `marching` needs.
+//! Its error is relative to the distribution as a whole. For a far smaller answer, and for a derivative, k solves give
+//! the distribution after an Erlang time of k phases. Each of these means is accurate in relative terms, and `inversion`
+//! reads the answer off them. That stands only where the marching agrees, or has found nothing that swings.
 
 use super::inversion::{self, Means};
-use super::problem::{Problem, Question};
+use super::marching::march;
+use super::problem::{Problem, Question, by_bands};
 use super::series;
+use super::waiting::{Marched, Waiting};
 use crate::diagnostic::Silent;
-use crate::markov::elimination::EliminationPlan;
+use crate::markov::elimination::{EliminationPlan, Factors};
 use crate::markov::{CsrMatrix, Settings, ValuesBuilder};
 use crate::numeric::underflow::flushed;
 use crate::numeric::{Estimate, sum};
+
+const METHOD: &str = "resolvent";
+const SWINGS: &str = "the chain is stiff, and its distribution changes too sharply in time";
+
+/// As measured, one visit of a rate takes as long as so many multiplications of an elimination. Setting one up takes
+/// as long as so many solves, and a solve so many visits for each number that is stored and for each state.
+const MULTIPLICATIONS_PER_VISIT: f64 = 10.0;
+const SOLVES_PER_SETUP: f64 = 70.0;
+const VISITS_PER_STATE: usize = 10;
+/// A run makes so many solves for each of its phases, with the coarser runs before it.
+const SOLVES_PER_PHASE: f64 = 3.0;
+/// A solve on so many states takes long enough for its progress to be worth showing.
+const SLOW_SOLVE: usize = 10_000;
 
 /// The problem's chain with one more state, which every state leaks into.
 pub struct Resolvent<'a> {
@@ -27,20 +43,46 @@ impl<'a> Resolvent<'a> {
 
     /// For a run with so many phases, in visits of a rate.
     pub fn cost(&self, phases: usize) -> f64 {
-        self.plan.work() / 10.0 + (200 + 3 * phases) as f64 * (self.plan.stored() + 10 * self.problem.size()) as f64
+        self.setup_cost() + (2.0 * SOLVES_PER_SETUP + SOLVES_PER_PHASE * phases as f64) * self.solve_cost()
     }
 
-    /// Stops raising the number of phases where a run would cost more than `budget`.
+    /// Gives up on a group of similar times where that would cost more than `budget`.
     pub fn solve(&self, questions: &[Question], budget: f64, settings: &Settings) -> Vec<Estimate> {
-        inversion::by_bands(questions, |band| {
-            let affordable = |phases| self.cost(phases) <= budget;
-            let (estimates, phases) =
-                inversion::invert(self.problem, band, settings.precision, "resolvent", affordable, |rate, steps| {
-                    self.means(band, rate, steps, settings)
-                });
-            settings.monitor.explain(&format!("resolvent: {phases} phases on {} states", self.problem.size()));
-            estimates
+        by_bands(questions, |band| {
+            let mut waiting = Eliminated { resolvent: self, factors: None, bias: None, budget };
+            let marched = march(self.problem, band, &mut waiting, settings);
+            drop(waiting);
+            let is_derivative = self.problem.derivative.is_some();
+            let is_needed = |marched: &Marched| match is_derivative {
+                true => marched.is_smooth,
+                false => !marched.estimate.meets(settings.precision) && marched.estimate.error.is_finite(),
+            };
+            let inverted = match marched.iter().any(is_needed) {
+                true => self.inverted(band, budget, settings),
+                false => vec![Estimate::unknown(SWINGS); band.len()],
+            };
+            marched
+                .into_iter()
+                .zip(inverted)
+                .map(|(marched, inverted)| confirmed(marched, inverted, is_derivative))
+                .collect()
         })
+    }
+
+    fn inverted(&self, band: &[Question], budget: f64, settings: &Settings) -> Vec<Estimate> {
+        let affordable = |phases| self.cost(phases) <= budget;
+        let means = |rate, steps| self.means(band, rate, steps, settings);
+        let (estimates, phases) = inversion::invert(self.problem, band, settings.precision, METHOD, affordable, means);
+        settings.monitor.explain(&format!("resolvent: {phases} phases on {} states", self.problem.size()));
+        estimates
+    }
+
+    fn setup_cost(&self) -> f64 {
+        self.plan.work() / MULTIPLICATIONS_PER_VISIT + SOLVES_PER_SETUP * self.solve_cost()
+    }
+
+    fn solve_cost(&self) -> f64 {
+        (self.plan.stored() + VISITS_PER_STATE * self.problem.size()) as f64
     }
 
     fn means(&self, questions: &[Question], rate: f64, steps: usize, settings: &Settings) -> Option<Means> {
@@ -70,12 +112,72 @@ impl<'a> Resolvent<'a> {
                 displaced += problem.displace(&vector, 1.0 / rate, derivative);
                 advance(derivative, Some(&vector));
             }
-            if size > 10_000 {
+            if size > SLOW_SOLVE {
                 settings.monitor.progress("implicit steps", step as u64, Some(steps as u64));
             }
         }
         let rounding = (f64::EPSILON + problem.generator.rate_error) * (steps as f64 + self.plan.depth() as f64);
         Some(Means { series: all, rounding })
+    }
+}
+
+/// The better of the two, as far as the marching bears the inversion out.
+fn confirmed(
+    Marched { estimate: marched, is_smooth, .. }: Marched,
+    inverted: Estimate,
+    is_derivative: bool,
+) -> Estimate {
+    let inverted = match (is_smooth, is_derivative) {
+        (true, true) => return inverted,
+        (false, true) => return Estimate::unknown(SWINGS),
+        (true, false) => inverted,
+        (false, false) => Estimate { error: inverted.error + 2.0 * (inverted.value - marched.value).abs(), ..inverted },
+    };
+    if inverted.error < marched.error && marched.error.is_finite() { inverted } else { marched }
+}
+
+struct Eliminated<'a> {
+    resolvent: &'a Resolvent<'a>,
+    /// With the rate of the exponential time.
+    factors: Option<(Factors<'a>, f64)>,
+    /// How far the first solve at that rate, which is of a distribution, failed to keep its mass.
+    bias: Option<f64>,
+    budget: f64,
+}
+
+impl Eliminated<'_> {
+    fn spend(&mut self, cost: f64) -> Option<()> {
+        self.budget -= cost;
+        (self.budget >= 0.0).then_some(())
+    }
+}
+
+impl Waiting for Eliminated<'_> {
+    const METHOD: &'static str = METHOD;
+    const MOST_VECTORS: usize = 300;
+
+    fn set_rate(&mut self, rate: f64) -> Option<()> {
+        (self.factors, self.bias) = (None, None);
+        self.spend(self.resolvent.setup_cost())?;
+        let factors = self.resolvent.plan.factor(&leaking(self.resolvent.problem, rate), true, &Silent).ok()?;
+        self.factors = Some((factors, rate));
+        Some(())
+    }
+
+    fn apply(&mut self, vector: &[f64]) -> Option<Vec<f64>> {
+        self.spend(self.resolvent.solve_cost())?;
+        let (factors, rate) = self.factors.as_ref()?;
+        let mut times: Vec<f64> = vector.iter().copied().chain([0.0]).collect();
+        factors.solve(&mut times);
+        times.pop();
+        times.iter_mut().for_each(|time| *time *= rate);
+        self.bias.get_or_insert_with(|| (sum(times.iter().copied()) / sum(vector.iter().copied()) - 1.0).abs());
+        Some(times)
+    }
+
+    /// The roundings along the depth of the elimination mostly cancel, but those of alike states add up to a bias.
+    fn error(&self) -> f64 {
+        f64::EPSILON * (4.0 + (self.resolvent.plan.depth() as f64).sqrt() / 2.0) + 2.0 * self.bias.unwrap_or(0.0)
     }
 }
 
