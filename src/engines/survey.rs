@@ -34,6 +34,8 @@ pub struct Findings {
     /// Why the whole graph cannot be had, once an engine has found that out.
     pub no_graph: Option<Diagnostic>,
     pub warnings: Vec<Diagnostic>,
+    /// Whether an engine that does not visit every marking has seen to them.
+    pub has_checked_assertions: bool,
     graph: Option<Graph>,
     /// The net that the graph is of, if the graph was recorded.
     recorded_net: Option<Net>,

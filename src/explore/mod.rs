@@ -31,7 +31,7 @@ pub use markings::Markings;
 pub use plain::{SMALL_GRAPH, most_busy_servers, plain_graph, refuse_fluid};
 pub use playback::{Dual, PreciseReader};
 pub use rewards::RewardVector;
-pub use single::SingleSteps;
+pub use single::{SingleEarnings, SingleSteps};
 pub use summary::{Summary, never_firing, summarise};
 pub use symmetry::Symmetry;
 pub use walk::{Exploration, Explorer};

@@ -41,7 +41,11 @@ impl Tape {
         self.accurately(net, None)
     }
 
-    /// Likewise the derivative of each step by a parameter.
+    pub fn precise_values(&self, net: &Net) -> Result<Vec<Precise>, Diagnostic> {
+        Ok(self.play(net, None, |_| true)?.into_iter().map(|dual| dual.value).collect())
+    }
+
+    /// Like [`Tape::accurate_values`], the derivative of each step by a parameter.
     pub fn derivatives(&self, model: &DifferentiatedNet) -> Result<Vec<(f64, Ball)>, Diagnostic> {
         self.accurately(&model.net, Some(model))
     }

@@ -60,7 +60,16 @@ fn binary(op: Binary, a: Interval, b: Interval) -> Interval {
             let exact = operation::binary(op, Value::Int(a.low as i64), Value::Int(b.low as i64));
             exact.map_or(Interval::ANYTHING, |value| Interval::point(value.real()))
         }
-        Binary::Quotient | Binary::Remainder | Binary::Binomial => Interval::ANYTHING,
+        Binary::Remainder => Interval { low: 0.0, high: b.abs().high - 1.0 },
+        Binary::Quotient if b.holds(0.0) => Interval::around(0.0, a.abs().high + 1.0),
+        Binary::Quotient => {
+            let quotient = a.divided_by(b);
+            Interval::spanning([quotient.low.floor(), quotient.high.ceil()])
+        }
+        Binary::Binomial => {
+            let (n, k) = (a.max(Interval::point(1.0)), b.max(Interval::point(0.0)));
+            Interval { low: 0.0, high: n.power(k).high.min(Interval::point(2.0).power(n).high) }
+        }
     }
 }
 

@@ -26,6 +26,20 @@ pub fn known_digits(value: f64, error: f64) -> String {
     rounded.parse().map_or(rounded, plain_number)
 }
 
+/// A bound to six digits, rounded up if the `side` is 1 and down if it is -1.
+pub fn rounded_outwards(bound: f64, side: f64) -> String {
+    /// The slack that a bound was given is not worth a digit.
+    const MARGIN: f64 = 1.001 * crate::structure::SLACK;
+    let to_six_digits = |number: f64| format!("{number:.5e}").parse().unwrap_or(number);
+    let nearest = to_six_digits(bound);
+    let last_digit = 10_f64.powf(bound.abs().log10().floor() - 5.0);
+    plain_number(if side * (bound - nearest) > MARGIN * bound.abs() {
+        to_six_digits(nearest + side * last_digit)
+    } else {
+        nearest
+    })
+}
+
 /// One digit, rounded up.
 pub fn error_text(error: f64) -> String {
     if error == 0.0 {

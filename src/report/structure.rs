@@ -206,16 +206,16 @@ impl PerformanceBounds<'_> {
         self.net.places.iter().map(|place| format!("#{}", place.name)).zip(&self.bounds.tokens).chain(throughputs)
     }
 
-    fn table(&self, spell: impl Fn(f64) -> String) -> Table {
+    fn table(&self, spell: impl Fn(f64, f64) -> String) -> Table {
         let mut table = Table::new(["measure", "lower", "upper"]);
-        self.rows().for_each(|(name, &(lower, upper))| table.row([name, spell(lower), spell(upper)]));
+        self.rows().for_each(|(name, &(lower, upper))| table.row([name, spell(lower, -1.0), spell(upper, 1.0)]));
         table
     }
 }
 
 impl Printable for PerformanceBounds<'_> {
     fn text(&self, out: &mut dyn Write) -> io::Result<()> {
-        self.table(|bound| super::known_digits(bound, 3e-7 * bound.abs())).text(out)?;
+        self.table(super::numbers::rounded_outwards).text(out)?;
         note(
             out,
             "\nthese can be disabled by others, so the bounds rest on their delays being exponential",
@@ -232,7 +232,7 @@ impl Printable for PerformanceBounds<'_> {
     }
 
     fn csv(&self, out: &mut dyn Write) -> io::Result<()> {
-        self.table(plain_number).csv(out)
+        self.table(|bound, _| plain_number(bound)).csv(out)
     }
 
     fn json<M: SerializeMap>(&self, object: &mut M) -> Result<(), M::Error> {

@@ -1,11 +1,10 @@
 //! What an expression comes to once one place holds enough tokens: a polynomial in them, or nothing that is known.
 
-use crate::net::{Binary, ExprId, Fold, Net, Node, PlaceId, Transition, Type, Unary, Value, operation, with_stack};
+use crate::net::{Binary, Evaluator, ExprId, Fold, Net, Node, PlaceId, Transition, Type, Unary, operation, with_stack};
+use crate::numeric::{Arithmetic, Polynomial, Precise};
 use rustc_hash::FxHashMap;
 
-/// From the constant term up, with no leading zero. A bool is 0 or 1.
-pub type Polynomial = Vec<f64>;
-
+/// A bool is 0 or 1.
 pub struct Eventually<'a> {
     net: &'a Net,
     /// Of the other places.
@@ -25,20 +24,20 @@ impl<'a> Eventually<'a> {
 
     pub fn polynomial(&mut self, id: ExprId) -> Option<Polynomial> {
         if !self.known.contains_key(&id) {
-            let found = with_stack(|| self.derive(id)).map(trimmed).filter(|found| found.len() <= MOST_DEGREE + 1);
+            let found = with_stack(|| self.derive(id)).filter(|found| found.degree() <= MOST_DEGREE);
             self.known.insert(id, found);
         }
         self.known[&id].clone()
     }
 
     pub fn constant(&mut self, id: ExprId) -> Option<f64> {
-        self.polynomial(id).filter(|found| found.len() == 1).map(|found| found[0])
+        self.polynomial(id)?.as_constant().map(Precise::rounded)
     }
 
     /// Its rate or weight, which is 0 where it is not enabled.
     pub fn intensity(&mut self, transition: &Transition) -> Option<Polynomial> {
         if !self.is_enabled(transition)? {
-            return Some(vec![0.0]);
+            return Some(Polynomial::whole(0));
         }
         let exprs = transition.intensity_exprs();
         let strength = self.polynomial(exprs[0])?;
@@ -55,10 +54,10 @@ impl<'a> Eventually<'a> {
         let busy =
             limits.iter().copied().fold(if limits.len() == 1 && own.is_none() { 1.0 } else { f64::INFINITY }, f64::min);
         if busy.is_infinite() {
-            return (own == Some(1.0)).then(|| product(&strength, &[0.0, 1.0]));
+            return (own == Some(1.0)).then(|| strength.times(&Polynomial::variable()));
         }
         self.from = self.from.max(busy * own.unwrap_or(0.0));
-        Some(trimmed(product(&strength, &[busy])))
+        Some(strength.times(&Polynomial::constant(Precise::from_double(busy))))
     }
 
     fn is_enabled(&mut self, transition: &Transition) -> Option<bool> {
@@ -84,102 +83,98 @@ impl<'a> Eventually<'a> {
 
     fn derive(&mut self, id: ExprId) -> Option<Polynomial> {
         let net = self.net;
-        let truth = |truth: bool| vec![f64::from(u8::from(truth))];
+        let truth = |truth: bool| Polynomial::whole(truth.into());
         Some(match *net.exprs.node(id) {
-            _ if net.exprs.constant(id).is_some() => vec![net.exprs.constant(id)?.real()],
-            Node::Tokens(place) if place == self.place => vec![0.0, 1.0],
-            Node::Tokens(place) => vec![self.tokens[place] as f64],
+            _ if net.exprs.constant(id).is_some() => self.settled(id)?,
+            Node::Tokens(place) if place == self.place => Polynomial::variable(),
+            Node::Tokens(place) => Polynomial::whole(self.tokens[place]),
             Node::Enabled(transition) => truth(self.is_enabled(&net.transitions[transition])?),
-            Node::Dead => truth(
-                net.transitions
-                    .iter()
-                    .map(|transition| self.intensity(transition).filter(|rate| rate.len() == 1))
-                    .collect::<Option<Vec<_>>>()?
-                    .iter()
-                    .all(|rate| rate[0] == 0.0),
-            ),
-            Node::If(condition, then, otherwise) => {
-                return self
-                    .constant(condition)
-                    .and_then(|holds| self.polynomial(if holds == 0.0 { otherwise } else { then }));
+            Node::Dead => {
+                let is_off = |transition| Some(self.intensity(transition)?.as_constant()?.is_zero());
+                truth(
+                    net.transitions.iter().map(is_off).collect::<Option<Vec<bool>>>()?.into_iter().all(|is_off| is_off),
+                )
             }
-            Node::Fold(op, ref operands) => return self.fold(op, operands),
-            Node::Unary(Unary::Negate, a) => product(&self.polynomial(a)?, &[-1.0]),
+            Node::If(condition, then, otherwise) => {
+                let chosen = if self.constant(condition)? == 0.0 { otherwise } else { then };
+                self.polynomial(chosen)?
+            }
+            Node::Fold(op, ref operands) => self.fold(op, operands)?,
+            Node::Unary(Unary::Negate, a) => self.polynomial(a)?.negated(),
             Node::Unary(Unary::ToReal | Unary::ToInt, a) => self.polynomial(a)?,
             Node::Unary(op, a) => match self.polynomial(a)? {
-                constant if constant.len() == 1 => vec![operation::unary(op, self.typed(a, constant[0])).ok()?.real()],
-                varying if op == Unary::Abs => product(&varying, &[self.sign(&varying, &[0.0])?]),
-                varying => (op == Unary::Floor && varying.iter().all(|term| term.fract() == 0.0)).then_some(varying)?,
+                constant if constant.degree() == 0 => self.settled(id)?,
+                varying if op == Unary::Abs => varying.times(&Polynomial::whole(self.sign(&varying)?)),
+                varying => (op == Unary::Floor && varying.coefficients().iter().all(is_whole)).then_some(varying)?,
             },
-            Node::Binary(op, a, b) => match (op, self.polynomial(a)?, &self.polynomial(b)?[..]) {
-                (_, left, &[right]) if left.len() == 1 => {
-                    vec![operation::binary(op, self.typed(a, left[0]), self.typed(b, right)).ok()?.real()]
-                }
-                (Binary::Divide, left, &[right]) | (Binary::Quotient, left, &[right @ 1.0]) => {
-                    left.iter().map(|term| term / right).collect()
-                }
-                (Binary::Power, left, &[right]) if (0..=MOST_DEGREE).any(|power| power as f64 == right) => {
-                    (0..right as usize).fold(vec![1.0], |power, _| product(&power, &left))
-                }
-                (_, left, right) if net.exprs.ty(id) == Type::Bool => {
-                    vec![operation::binary(op, self.sign(&left, right)?.into(), 0.0.into()).ok()?.real()]
-                }
-                _ => return None,
-            },
+            Node::Binary(op, a, b) => self.binary(id, op, [a, b])?,
             Node::Literal(_) | Node::Parameter(..) | Node::Level(_) | Node::Query(_) | Node::Derivative(..) => {
                 return None;
             }
         })
     }
 
+    fn binary(&mut self, id: ExprId, op: Binary, [a, b]: [ExprId; 2]) -> Option<Polynomial> {
+        let (left, right) = (self.polynomial(a)?, self.polynomial(b)?);
+        if left.degree() == 0 && right.degree() == 0 {
+            return self.settled(id);
+        }
+        if self.net.exprs.ty(id) == Type::Bool {
+            let sign = self.sign(&left.plus(&right.negated()))?;
+            return Some(Polynomial::whole(operation::binary(op, sign.into(), 0_i64.into()).ok()?.int()));
+        }
+        let right = right.as_constant()?;
+        let small = right.floor().filter(|&whole| is_whole(right) && (0..=MOST_DEGREE as i64).contains(&whole));
+        match (op, small) {
+            (Binary::Divide, _) if !right.is_zero() => {
+                Some(left.times(&Polynomial::constant(Precise::from_int(1).divided_by(right))))
+            }
+            (Binary::Quotient, Some(1)) => Some(left),
+            (Binary::Power, Some(exponent)) => {
+                Some((0..exponent).fold(Polynomial::whole(1), |power, _| power.times(&left)))
+            }
+            (Binary::Binomial, Some(count)) if self.sign(&left)? > 0 => {
+                let factor = |taken: i64| {
+                    let inverse = Polynomial::constant(Precise::from_int(1).divided_by(&Precise::from_int(taken + 1)));
+                    left.plus(&Polynomial::whole(-taken)).times(&inverse)
+                };
+                Some((0..count).fold(Polynomial::whole(1), |ways, taken| ways.times(&factor(taken))))
+            }
+            _ => None,
+        }
+    }
+
     fn fold(&mut self, op: Fold, operands: &[ExprId]) -> Option<Polynomial> {
         let mut total = self.polynomial(operands[0])?;
         for &next in &operands[1..] {
-            if matches!((op, total[0]), (Fold::All, 0.0) | (Fold::Any, 1.0)) {
+            if matches!((op, total.coefficients()[0].is_zero()), (Fold::All, true) | (Fold::Any, false)) {
                 break;
             }
             let next = self.polynomial(next)?;
             total = match op {
-                Fold::Sum => trimmed(combined(&total, &next, 1.0)),
-                Fold::Product => trimmed(product(&total, &next)),
-                Fold::Min | Fold::Max if (self.sign(&total, &next)? < 0.0) == (op == Fold::Min) => total,
+                Fold::Sum => total.plus(&next),
+                Fold::Product => total.times(&next),
+                Fold::Min | Fold::Max if (self.sign(&total.plus(&next.negated()))? < 0) == (op == Fold::Min) => total,
                 Fold::Min | Fold::Max | Fold::All | Fold::Any => next,
             };
         }
-        Some(total).filter(|total| total.iter().all(|term| !term.is_nan()))
+        Some(total).filter(|total| total.coefficients().iter().all(|term| !term.rounded().is_nan()))
     }
 
-    /// Of `a - b`, which keeps it beyond Cauchy's bound on the roots.
-    fn sign(&mut self, a: &[f64], b: &[f64]) -> Option<f64> {
-        let difference = trimmed(combined(a, b, -1.0));
-        let (&leading, lower) = difference.split_last()?;
-        if difference[0].is_infinite() {
-            return Some(difference[0].signum());
-        }
-        self.from = lower.iter().fold(self.from, |from, term| from.max(2.0 + (term / leading).abs()));
-        (!leading.is_nan()).then(|| if leading == 0.0 { 0.0 } else { leading.signum() })
+    fn sign(&mut self, polynomial: &Polynomial) -> Option<i64> {
+        let (sign, beyond) = polynomial.final_sign()?;
+        self.from = self.from.max(beyond);
+        Some(sign)
     }
 
-    fn typed(&self, id: ExprId, value: f64) -> Value {
-        match self.net.exprs.ty(id) {
-            Type::Int => Value::Int(value as i64),
-            Type::Real => Value::Real(value),
-            Type::Bool => Value::Bool(value != 0.0),
-        }
+    /// The value of an expression whose operands are all constant by now.
+    fn settled(&self, id: ExprId) -> Option<Polynomial> {
+        let mut tokens = self.tokens.to_vec();
+        tokens[self.place] = self.from.ceil() as i64;
+        Evaluator::default().at(self.net, &tokens).extended(id).ok().map(Polynomial::constant)
     }
 }
 
-fn combined(a: &[f64], b: &[f64], sign: f64) -> Polynomial {
-    (0..a.len().max(b.len())).map(|power| a.get(power).unwrap_or(&0.0) + sign * b.get(power).unwrap_or(&0.0)).collect()
-}
-
-fn product(a: &[f64], b: &[f64]) -> Polynomial {
-    let mut product = vec![0.0; a.len() + b.len() - 1];
-    a.iter().enumerate().for_each(|(i, a)| b.iter().enumerate().for_each(|(j, b)| product[i + j] += a * b));
-    product
-}
-
-fn trimmed(mut polynomial: Polynomial) -> Polynomial {
-    polynomial.truncate(polynomial.iter().rposition(|&term| term != 0.0).unwrap_or(0) + 1);
-    polynomial
+fn is_whole(number: &Precise) -> bool {
+    number.floor().is_some_and(|floor| number.minus(&Precise::from_int(floor)).is_zero())
 }

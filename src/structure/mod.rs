@@ -10,6 +10,6 @@ mod stations;
 pub use coverability::{Coverability, OMEGA, coverability};
 pub use eventually::Eventually;
 pub use invariants::{Incidence, Semiflow};
-pub use performance::{Bounds, performance_bounds};
+pub use performance::{Bounds, SLACK, performance_bounds};
 pub use pump::{Pump, find_pumps, unstable};
 pub use stations::{JobClass, Station, job_classes, least_markings};

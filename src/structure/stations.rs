@@ -7,7 +7,7 @@
 //! Lucic and Taylor, 1989). All jobs can go home and come back, so every marking that the invariants allow is reached.
 
 use crate::markov::{Ctmc, Settings, steady_state};
-use crate::net::{Arc, Evaluator, Net, PlaceId, Timing, TransitionId};
+use crate::net::{Arc, CHANCE_TOLERANCE, Case, EVALUATION_ERROR, Evaluator, Net, PlaceId, Timing, TransitionId};
 use indexmap::IndexSet;
 
 type Bag = Vec<(PlaceId, i64)>;
@@ -15,6 +15,8 @@ type Bag = Vec<(PlaceId, i64)>;
 pub struct JobClass {
     pub home: Station,
     pub stations: Vec<Station>,
+    /// Relative.
+    pub load_error: f64,
 }
 
 pub struct Station {
@@ -26,7 +28,7 @@ pub struct Station {
     pub is_immediate: bool,
 }
 
-/// The visits to the stations come from a chain of its own, whose error is not carried further. So it is asked for
+/// The visits to the stations come from a chain of its own, whose error grows with the jobs. So it is asked for
 /// nearly all its digits, and must give most of them.
 const VISIT_PRECISION: f64 = 1e-13;
 const MOST_VISIT_ERROR: f64 = 1e-11;
@@ -65,23 +67,23 @@ pub fn job_classes(net: &Net) -> Option<Vec<JobClass>> {
         let rate = Evaluator::default().at(net, &tokens).intensity(id).ok().filter(|&rate| rate > 0.0)?;
         let source = bags.insert_full(inputs).0;
         members.push((source, id, rate));
+        let chance = |case: &Case| Some(net.exprs.constant(case.chance)?.real());
+        let total = transition.cases.iter().map(chance).sum::<Option<f64>>()?;
+        ((total - 1.0).abs() <= CHANCE_TOLERANCE).then_some(())?;
         for case in &transition.cases {
-            moves.push((
-                source as u32,
-                bags.insert_full(bag(&case.outputs)?).0 as u32,
-                rate * net.exprs.constant(case.chance)?.real(),
-            ));
+            moves.push((source as u32, bags.insert_full(bag(&case.outputs)?).0 as u32, rate * chance(case)? / total));
         }
     }
     let size = bags.len();
     let chain =
-        Ctmc::from_rates(size, moves.iter().copied(), (0..size as u32).map(|bag| (bag, 1.0 / size as f64)).collect());
+        Ctmc::from_rates(size, moves.iter().copied(), (0..size as u32).map(|bag| (bag, 1.0 / size as f64)).collect())
+            .with_rate_error(EVALUATION_ERROR);
     let class_of = chain.components();
     moves.iter().all(|entry| entry.2 > 0.0 && class_of[entry.0 as usize] == class_of[entry.1 as usize]).then_some(())?;
-    let shares =
+    let visits =
         Some(steady_state::distribution(&chain, &Settings { precision: VISIT_PRECISION, ..Settings::default() }))
-            .filter(|solved| solved.relative_error < MOST_VISIT_ERROR)?
-            .values;
+            .filter(|solved| solved.relative_error < MOST_VISIT_ERROR)?;
+    let (shares, load_error) = (visits.values, visits.relative_error);
 
     let mut uses = vec![0; net.places.len()];
     bags.iter().flatten().for_each(|entry| uses[entry.0] += 1);
@@ -120,7 +122,7 @@ pub fn job_classes(net: &Net) -> Option<Vec<JobClass>> {
             && !home.is_immediate
             && stations.iter().all(is_private)
             && stations.iter().chain([&home]).all(is_local))
-        .then_some(JobClass { home, stations })
+        .then_some(JobClass { home, stations, load_error })
     };
     (0..=class_of.iter().copied().max()?).map(class).collect()
 }

@@ -6,7 +6,7 @@ use crate::engines::options::Options;
 use crate::engines::request::{Refusal, Reply};
 use crate::net::{Evaluator, Net, PlaceId, Reward};
 use crate::numeric::underflow::FLOOR;
-use crate::numeric::{Estimate, Wide, sum};
+use crate::numeric::{Arithmetic, Estimate, Polynomial, Wide, sum};
 use crate::structure::{Eventually, JobClass, Station, unstable};
 use indexmap::IndexMap;
 
@@ -19,6 +19,8 @@ const MOST_WORK: usize = 30_000_000;
 const MOST_FACTORS: usize = 12;
 /// The series of an open station ends once its terms, times any reward, have fallen by this many factors of e: 1e-26.
 const TAIL_DECAY: f64 = 60.0;
+/// So the series is some sixty times as long as the station's mean, and a reward's degree takes back part of that.
+const COUNTED_PER_HELD: f64 = 10.0;
 
 #[derive(Clone)]
 struct Network<'a> {
@@ -58,7 +60,7 @@ pub fn solve(net: &Net, classes: &[JobClass], rewards: &[&Reward], options: &Opt
         }
         // Each weight is a product of as many rounded loads as there are jobs.
         let jobs = network.speeds.values().map(Vec::len).max().unwrap_or(0) as f64;
-        let relative = f64::EPSILON * (16.0 + jobs) * (8.0 + (net.places.len() as f64).sqrt());
+        let relative = f64::EPSILON * (16.0 + jobs) * (8.0 + (net.places.len() as f64).sqrt()) + network.load_error();
         Some(Estimate::new(
             sum(parts.iter().map(|part| part.0)),
             relative * parts.iter().map(|part| part.1).sum::<f64>(),
@@ -112,6 +114,18 @@ impl<'a> Network<'a> {
             self.away.push(Some(self.convolved(class.stations.iter(), jobs as usize)));
         }
         Some(Ok(()))
+    }
+
+    /// What the errors of the loads do to a mean. It moves with a load by as many times as the station holds jobs, which
+    /// in an open class is a small part of those that its series counts.
+    fn load_error(&self) -> f64 {
+        let of_class = |(class, away): (&JobClass, &Option<Vec<Wide>>)| {
+            let counted =
+                class.stations.iter().map(|station| self.speeds.get(&station.bag[0].0).map_or(0, Vec::len)).max();
+            let jobs = away.as_ref().map_or(counted.unwrap_or(0) as f64 / COUNTED_PER_HELD, |away| away.len() as f64);
+            class.load_error * (2.0 + jobs)
+        };
+        self.classes.iter().zip(&self.away).map(of_class).sum()
     }
 
     /// The mean of a term, and of its size.
@@ -341,26 +355,26 @@ fn open_station(
     }
     let (place, nothing) = (station.bag[0].0, vec![0; net.places.len()]);
     let mut eventually = Eventually::new(net, &nothing, place);
-    let rates: Vec<Vec<f64>> = station
+    let rates: Vec<Polynomial> = station
         .transitions
         .iter()
         .map(|entry| eventually.intensity(&net.transitions[entry.0]))
         .collect::<Option<_>>()?;
     let mut degree_of = |factors: &Vec<Factor>| {
-        factors.iter().map(|factor| Some(eventually.polynomial(factor.expr)?.len())).sum::<Option<usize>>()
+        factors.iter().map(|factor| Some(eventually.polynomial(factor.expr)?.degree() + 1)).sum::<Option<usize>>()
     };
     let degree = terms
         .iter()
         .flatten()
         .filter_map(|term| term.factors.get(&Some(place)))
         .try_fold(1, |most, factors| Some(degree_of(factors)?.max(most)))?;
-    rates.iter().flatten().all(|&term| term >= 0.0).then_some(())?;
+    rates.iter().flat_map(Polynomial::coefficients).all(|term| term.rounded() >= 0.0).then_some(())?;
     let (mut speeds, mut tokens, mut tail) = (Vec::new(), nothing.clone(), 0.0_f64);
     for count in 1..MOST_OPEN_JOBS {
         let speed = speed(net, station, count, &mut tokens)?;
         speeds.push(speed);
         if count as f64 > eventually.from + 10.0 {
-            if rates.iter().all(|rate| rate.len() == 1) && station.load >= speed {
+            if rates.iter().all(|rate| rate.degree() == 0) && station.load >= speed {
                 let alone: f64 = station.transitions.iter().map(|entry| entry.1).sum();
                 return Some(Err(unstable(net, place, station.load * alone, speed * alone)));
             }

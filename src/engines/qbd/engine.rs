@@ -6,7 +6,7 @@ use crate::diagnostic::{Diagnostic, listed};
 use crate::engines::engine::{Cost, Engine, steady_reward, together_or_alone};
 use crate::engines::request::{Refusal, Reply, Request};
 use crate::engines::survey::Survey;
-use crate::explore::SingleSteps;
+use crate::explore::{SingleEarnings, SingleSteps};
 use crate::net::{PlaceId, Reward};
 
 pub struct QbdEngine;
@@ -61,11 +61,12 @@ fn candidates(survey: &mut Survey) -> Result<Vec<PlaceId>, Refusal> {
 
 fn solve(survey: &mut Survey, place: PlaceId, rewards: &[&Reward]) -> Result<Vec<Reply>, Refusal> {
     let Survey { net, options, .. } = *survey;
-    let mut steps = SingleSteps::new(net, rewards);
+    let mut steps = SingleSteps::new(net);
     let levels = Levels::find(net, place, rewards, &mut steps)?;
     let (boundary, phases) = (levels.boundary.len(), levels.phases.len());
     options.monitor.explain(&format!("matrix-geometric: {boundary} boundary markings and {phases} phases"));
-    let estimates = excursions::solve(net, &levels, place, rewards.len(), &mut steps, options)?;
+    let estimates =
+        excursions::solve(net, &levels, place, &SingleEarnings::new(net, rewards), steps.rate_error(), options)?;
     let place = &net.places[place];
     survey.findings.no_graph = Some(
         Diagnostic::no_answer(format!("the net is unbounded: `{}` can grow for ever", place.name))

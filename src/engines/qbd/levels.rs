@@ -35,10 +35,18 @@ const MOST_BOUNDARY: usize = 400_000;
 const MOST_SWING: i64 = 700;
 /// Each retry passes one more threshold in the net or in the rewards.
 const MOST_RETRIES: usize = 50;
+/// A long move near the start is made part of the boundary. If they keep coming, the blocks must be wider.
+const LONE_OVERSHOOTS: usize = 3;
+/// Of the boundary's markings together, which is 160 MB.
+const MOST_BOUNDARY_TOKENS: usize = 20_000_000;
+/// Between two tangible markings.
+const MOST_VANISHING: usize = 10_000;
 
 enum Setback {
     /// The least base and width that might do.
     Retry(i64, i64),
+    /// A move from the boundary has skipped a block: it ends at this level, and has this length.
+    Overshoot(i64, i64),
     DoesNotRepeat,
     TooLarge,
     Fault(Diagnostic),
@@ -55,6 +63,7 @@ impl Levels {
     pub fn find(net: &Net, place: PlaceId, rewards: &[&Reward], steps: &mut SingleSteps) -> Result<Self, Refusal> {
         let name = &net.places[place].name;
         let (mut base, mut width) = (net.places[place].initial.saturating_add(1), 1);
+        let mut overshoots = 0;
         for _ in 0..MOST_RETRIES {
             let levels = Self {
                 width,
@@ -66,13 +75,22 @@ impl Levels {
                 landings: Vec::new(),
                 degree: 0,
             };
-            match (LevelSearch { net, place, rewards, base, levels }).run(steps) {
+            let mut found = (LevelSearch { net, place, rewards, base, levels }).run(steps);
+            if let Err(Setback::Overshoot(level, length)) = found {
+                overshoots += 1;
+                found = Err(if overshoots > LONE_OVERSHOOTS {
+                    Setback::Retry(0, length)
+                } else {
+                    Setback::Retry(level, 1)
+                });
+            }
+            match found {
                 Ok(levels) if levels.phases.is_empty() => return Err(Refusal::because(format!("`{name}` is bounded"))),
                 Ok(levels) => return Ok(levels),
                 Err(Setback::Retry(higher, wider)) if higher <= MOST_BOUNDARY as i64 && wider <= MOST_SWING => {
                     (base, width) = (base.max(higher), width.max(wider))
                 }
-                Err(Setback::Retry(..) | Setback::TooLarge) => break,
+                Err(Setback::Retry(..) | Setback::Overshoot(..) | Setback::TooLarge) => break,
                 Err(Setback::DoesNotRepeat) => {
                     return Err(Refusal::because(format!(
                         "a rate or an arc keeps changing as `{name}` grows, or the reward is no polynomial in it"
@@ -98,13 +116,13 @@ impl LevelSearch<'_> {
         self.levels.initial = steps
             .targets(None)?
             .into_iter()
-            .map(|(tokens, chance)| Ok((self.enter(tokens)?, chance)))
+            .map(|(tokens, chance)| Ok((self.enter(tokens, self.net.places[self.place].initial)?, chance)))
             .collect::<Result<_, Setback>>()?;
         loop {
             if self.levels.phases.len() > MOST_PHASES
                 || self.levels.boundary.len()
                     > MOST_BOUNDARY
-                        .min(20_000_000 / self.net.places.len())
+                        .min(MOST_BOUNDARY_TOKENS / self.net.places.len())
                         .min(2 * MOST_PHASES * (self.base + self.levels.width) as usize)
             {
                 return Err(Setback::TooLarge);
@@ -121,7 +139,7 @@ impl LevelSearch<'_> {
                 let moves = steps
                     .targets(Some(&marking))?
                     .into_iter()
-                    .map(|(tokens, rate)| Ok((self.enter(tokens)?, rate)))
+                    .map(|(tokens, rate)| Ok((self.enter(tokens, marking[self.place])?, rate)))
                     .collect::<Result<_, Setback>>()?;
                 self.levels.boundary_moves.push(moves);
             } else {
@@ -135,11 +153,11 @@ impl LevelSearch<'_> {
         (tokens[self.place] - self.base).div_euclid(self.levels.width)
     }
 
-    fn enter(&mut self, tokens: Vec<i64>) -> Result<QbdState, Setback> {
+    fn enter(&mut self, tokens: Vec<i64>, from: i64) -> Result<QbdState, Setback> {
         match self.block(&tokens) {
             ..=0 => Ok(QbdState::Boundary(self.levels.boundary.insert_full(tokens).0)),
             1 => Ok(QbdState::Phase(self.levels.phases.insert_full(tokens).0)),
-            _ => Err(Setback::Retry(tokens[self.place], 1)),
+            _ => Err(Setback::Overshoot(tokens[self.place], tokens[self.place] - from)),
         }
     }
 
@@ -172,10 +190,13 @@ impl LevelSearch<'_> {
             let mut eventually = Eventually::new(net, &tokens, self.place);
             let vanishing = self
                 .steady_rule(&mut eventually, index == 0)
-                .filter(|_| swing.abs() <= MOST_SWING && index < 10_000)
+                .filter(|_| swing.abs() <= MOST_SWING && index < MOST_VANISHING)
                 .ok_or(Setback::DoesNotRepeat)?;
             if eventually.from > tokens[self.place] as f64 {
-                return Err(Setback::Retry((eventually.from.min(1e9).ceil() as i64 + swing).max(self.base + 1), 1));
+                return Err(Setback::Retry(
+                    (eventually.from.min(2.0 * MOST_BOUNDARY as f64).ceil() as i64 + swing).max(self.base + 1),
+                    1,
+                ));
             }
             if index == 0 || vanishing {
                 reached.extend(evaluator.at(net, &tokens).firings()?.into_iter().map(|firing| firing.tokens));
@@ -191,19 +212,18 @@ impl LevelSearch<'_> {
         for (id, transition) in
             self.net.transitions.iter().enumerate().filter(|entry| is_phase || entry.1.is_immediate())
         {
-            let [intensity] = eventually.intensity(transition)?[..] else { return None };
-            if intensity > 0.0 {
+            if !eventually.intensity(transition)?.as_constant()?.is_zero() {
                 vanishing |= transition.is_immediate();
                 transition.sets.iter().all(|set| set.0 != self.place).then_some(())?;
                 transition.effect_exprs().try_for_each(|expr| eventually.constant(expr).map(drop))?;
                 let factors = self.rewards.iter().flat_map(|reward| &reward.impulses).filter(|impulse| impulse.0 == id);
                 self.levels.degree = factors.into_iter().try_fold(self.levels.degree, |most, impulse| {
-                    Some(most.max(eventually.polynomial(impulse.1)?.len() - 1))
+                    Some(most.max(eventually.polynomial(impulse.1)?.degree()))
                 })?;
             }
         }
         for reward in self.rewards.iter().filter(|_| is_phase) {
-            self.levels.degree = self.levels.degree.max(eventually.polynomial(reward.rate)?.len() - 1);
+            self.levels.degree = self.levels.degree.max(eventually.polynomial(reward.rate)?.degree());
         }
         self.net
             .assertions

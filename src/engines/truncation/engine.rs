@@ -1,15 +1,17 @@
 //! Explores ever more markings, until what leaves them no longer counts (Munsky and Khammash, 2006).
 
+use super::assertions;
+use super::beyond::Beyond;
 use crate::diagnostic::{Diagnostic, Kind};
 use crate::engines::ctmc::{answer_on_graph, question};
 use crate::engines::engine::{Cost, Engine};
 use crate::engines::options::Options;
-use crate::engines::request::{Aspect, Refusal, Reply, Request};
+use crate::engines::request::{Refusal, Reply, Request};
 use crate::engines::survey::Survey;
 use crate::explore::{Exploration, Explorer, Graph};
 use crate::markov::transient::{self, Question};
 use crate::markov::{Generator, Settings, Values, steady_state};
-use crate::net::{ExprId, Fold, Net, Node, QueryKind};
+use crate::net::{ExprId, Fold, Net, Node, QueryKind, Reward};
 use crate::numeric::Estimate;
 use indexmap::IndexMap;
 
@@ -46,6 +48,7 @@ impl Engine for TruncationEngine {
 
     fn answer(&self, survey: &mut Survey, requests: &[&Request]) -> Result<Vec<Reply>, Refusal> {
         let is_last_hope = survey.findings.no_graph.is_some() || !survey.pumps().is_empty();
+        let bounds = survey.bounds().to_vec();
         let mut groups: IndexMap<(Vec<ExprId>, bool), Vec<usize>> = IndexMap::new();
         for (index, request) in requests.iter().enumerate() {
             groups
@@ -59,10 +62,13 @@ impl Engine for TruncationEngine {
             let group: Vec<&Request> = indices.iter().map(|&index| requests[index]).collect();
             let persists = is_last_hope && is_timed;
             for (index, reply) in
-                indices.into_iter().zip(solve(survey.net, conditions, &group, persists, survey.options)?)
+                indices.into_iter().zip(solve(survey.net, &bounds, conditions, &group, persists, survey.options)?)
             {
                 reply.into_iter().for_each(|reply| replies[index] = reply);
             }
+        }
+        if replies.iter().any(|reply| reply.as_ref().is_ok_and(|estimate| estimate.error.is_finite())) {
+            assertions::check(survey)?;
         }
         Ok(replies)
     }
@@ -71,6 +77,7 @@ impl Engine for TruncationEngine {
 /// For requests with the same `conditions`. Unless it `persists`, it gives only answers that meet the precision.
 fn solve(
     net: &Net,
+    bounds: &[Option<i64>],
     conditions: Vec<ExprId>,
     requests: &[&Request],
     persists: bool,
@@ -94,7 +101,7 @@ fn solve(
         let answered = match is_complete {
             true => answer_on_graph(&stopped, &graph, &batch, options),
             false if matches!(batch[0].query.kind, QueryKind::Until { .. }) => Vec::new(),
-            false => with_leak(&stopped, &graph, &batch, options)?,
+            false => with_leak(&stopped, bounds, &graph, &batch, options)?,
         };
         for (index, reply) in open.clone().into_iter().zip(answered) {
             let is_final =
@@ -111,8 +118,14 @@ fn solve(
     Ok(replies)
 }
 
-/// What reaches the frontier might earn anything, and is taken to earn at most ten times the most seen so far.
-fn with_leak(net: &Net, graph: &Graph, requests: &[&Request], options: &Options) -> Result<Vec<Reply>, Diagnostic> {
+/// The answers on the part, with what reaches its frontier as a further error.
+fn with_leak(
+    net: &Net,
+    bounds: &[Option<i64>],
+    graph: &Graph,
+    requests: &[&Request],
+    options: &Options,
+) -> Result<Vec<Reply>, Diagnostic> {
     let rough = Settings { precision: LEAK_PRECISION, certify: false, ..options.settings(graph.bytes()) };
     let mut frontier: Vec<bool> = (0..graph.chain.size()).map(|marking| marking >= graph.expanded).collect();
     for condition in requests[0].query.kind.conditions() {
@@ -126,19 +139,26 @@ fn with_leak(net: &Net, graph: &Graph, requests: &[&Request], options: &Options)
         vec![steady_state::reach(&graph.chain, &frontier, None, &rough); requests.len()]
     };
     let replies = answer_on_graph(net, graph, requests, &Options { precision: options.precision / 2.0, ..*options });
-    let widened = |((request, reply), leak): ((&&Request, Reply), Estimate)| {
-        let kind = &request.query.kind;
-        let most = match kind.reward().filter(|_| request.aspect == Aspect::Value) {
-            None => 1.0,
-            Some(reward) => {
-                let largest = graph.rewards(net, &[reward], None)?[0].rates.largest();
-                10.0 * if largest > 0.0 { largest } else { 1.0 } * question(net, kind, 0).duration()
+    let mut beyond: IndexMap<&Reward, Beyond> = IndexMap::new();
+    let mut widened = Vec::new();
+    for ((request, reply), leak) in requests.iter().zip(replies).zip(leaks) {
+        let (kind, leak) = (&request.query.kind, leak.value + leak.error);
+        let most = kind.reward().map_or(1.0, |reward| {
+            let Question { time, .. } = question(net, kind, 0);
+            let markings = (graph.expanded..graph.chain.size()).map(|marking| graph.markings.tokens(marking));
+            let bound = beyond.entry(reward).or_insert_with(|| Beyond::new(net, bounds, reward)).bound(markings, time);
+            bound * question(net, kind, 0).duration()
+        });
+        widened.push(reply.and_then(|estimate| {
+            if most.is_infinite() && leak > 0.0 {
+                return Err(Refusal::because(
+                    "no bound was found on what the reward can earn in the markings that it leaves out",
+                ));
             }
-        };
-        Ok(reply.map(|estimate| Estimate {
-            shortfall: Some("too much probability goes beyond the markings that could be explored".into()),
-            ..Estimate::new(estimate.value, estimate.error + most * (leak.value + leak.error), "truncation")
-        }))
-    };
-    requests.iter().zip(replies).zip(leaks).map(widened).collect()
+            let error = estimate.error + if leak > 0.0 { most * leak } else { 0.0 };
+            let shortfall = Some("too much probability goes beyond the markings that could be explored".into());
+            Ok(Estimate { shortfall, ..Estimate::new(estimate.value, error, "truncation") })
+        }));
+    }
+    Ok(widened)
 }

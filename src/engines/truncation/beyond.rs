@@ -1,0 +1,131 @@
+//! A bound on what a reward can earn beyond the markings that were explored.
+//!
+//! The markings are cut into shells by a [`Potential`]. Interval arithmetic bounds the reward in each shell, and the rates
+//! at which the potential rises there. Chernoff's bound then gives the chance of crossing so many shells in the time.
+
+use super::potential::{Potential, pace_setters};
+use crate::net::{Net, Ranges, Reward, Transition, TransitionId};
+
+pub struct Beyond<'a> {
+    net: &'a Net,
+    reward: &'a Reward,
+    /// The most that it earns anywhere.
+    ceiling: f64,
+    potential: Option<Potential<'a>>,
+}
+
+/// Each shell ends so many times as high as it begins.
+const SHELL_RATIO: f64 = 1.25;
+/// The sum over the shells ends once all the others can add only this part of it. At as many tokens as a place can count it
+/// stands only if so many in a row have added no more.
+const QUIET_SHELLS: usize = 4;
+const NEGLIGIBLE: f64 = 1e-6;
+/// Chernoff's exponent is tried at so many powers of 2 times the inverse of the time.
+const TILTS: usize = 48;
+/// For the rounding of the bound, the shells that are left out, and the reward of the frontier itself.
+const MARGIN: f64 = 2.01;
+
+/// How the potential rises within a shell.
+#[derive(Default)]
+struct Pace {
+    firings: f64,
+    /// The sum of the gains times their rates, and the largest gain.
+    speed: f64,
+    leap: f64,
+}
+
+impl<'a> Beyond<'a> {
+    pub fn new(net: &'a Net, bounds: &'a [Option<i64>], reward: &'a Reward) -> Self {
+        let mut read = net.reads(reward.exprs()).places;
+        let (counted, timed): (Vec<TransitionId>, Vec<TransitionId>) =
+            reward.impulses.iter().map(|impulse| impulse.0).partition(|&id| net.transitions[id].is_immediate());
+        let paying = |&(id, transition): &(usize, &Transition)| {
+            timed.contains(&id) || (!counted.is_empty() && !transition.is_immediate())
+        };
+        read.extend(
+            net.transitions.iter().enumerate().filter(paying).flat_map(|(_, transition)| pace_setters(net, transition)),
+        );
+        let mut beyond =
+            Self { net, reward, ceiling: f64::INFINITY, potential: Potential::find(net, bounds, &read, counted) };
+        let everywhere =
+            Ranges::up_to(net, bounds.iter().map(|bound| bound.map_or(f64::INFINITY, |bound| bound as f64)));
+        beyond.ceiling = beyond.most_earned(everywhere, f64::INFINITY);
+        beyond
+    }
+
+    /// Above the error in a reward rate up to `time`, for each unit of probability that reaches the `frontier`.
+    pub fn bound(&self, frontier: impl Iterator<Item = Vec<i64>>, time: f64) -> f64 {
+        let by_growth = self.potential.as_ref().map_or(f64::INFINITY, |potential| {
+            self.over_shells(potential, frontier.map(|tokens| potential.of(&tokens)).fold(0.0, f64::max), time)
+        });
+        MARGIN * by_growth.min(self.ceiling)
+    }
+
+    fn over_shells(&self, potential: &Potential, mut start: f64, time: f64) -> f64 {
+        let tilt = |power: usize| 2_f64.powi(power as i32) / time;
+        // For each tilt θ, the logarithm of e^(θT) times the mean of e^(-θτ), where τ is the time to cross the shells so far.
+        let mut exponents: [f64; TILTS] = std::array::from_fn(|power| tilt(power) * time);
+        let (mut total, mut chance, mut quiet) = (0.0, 1.0_f64, 0);
+        while start < i64::MAX as f64 {
+            let end = (SHELL_RATIO * start).floor() + 1.0;
+            let added = chance * self.most_earned(potential.up_to(end), end);
+            total += added;
+            let Pace { firings, speed, leap } = self.pace(potential, end);
+            quiet = if added < NEGLIGIBLE * total { quiet + 1 } else { 0 };
+            // A reward may set in far out, so a few quiet shells are not enough to end on.
+            if speed == 0.0 || chance == 0.0 || chance * self.ceiling < NEGLIGIBLE * total || !total.is_finite() {
+                return if total.is_nan() { f64::INFINITY } else { total };
+            }
+            for (power, exponent) in exponents.iter_mut().enumerate() {
+                let by_distance = (end - start) / leap * (tilt(power) * leap / speed).ln_1p();
+                *exponent -= by_distance.max((tilt(power) / firings).ln_1p());
+            }
+            chance = exponents.iter().map(|exponent| exponent.exp()).fold(chance, f64::min);
+            start = end + leap;
+        }
+        if quiet >= QUIET_SHELLS { total } else { f64::INFINITY }
+    }
+
+    fn pace(&self, potential: &Potential, level: f64) -> Pace {
+        let (shell, mut pace) = (potential.up_to(level), Pace::default());
+        for transition in self.net.transitions.iter().filter(|transition| !transition.is_immediate()) {
+            let Some(mut enabled) = shell.where_enabled(transition) else { continue };
+            let gain = potential.gain(transition, &mut enabled);
+            if gain > 0.0 {
+                let rate = enabled.highest_rate(transition);
+                pace =
+                    Pace { firings: pace.firings + rate, speed: pace.speed + rate * gain, leap: pace.leap.max(gain) };
+            }
+        }
+        pace
+    }
+
+    /// For each unit of time, in markings whose potential is at most `level`.
+    fn most_earned(&self, mut markings: Ranges, level: f64) -> f64 {
+        let rate_of = |markings: &Ranges, transition: &Transition| {
+            markings.where_enabled(transition).map_or(0.0, |mut enabled| enabled.highest_rate(transition))
+        };
+        let mut most = markings.of(self.reward.rate).abs().high;
+        for &(id, factor) in &self.reward.impulses {
+            let transition = &self.net.transitions[id];
+            most += if transition.is_immediate() {
+                // Each timed firing sets off no more of these than there is potential to pay for them.
+                let Some(potential) = self.potential.as_ref().filter(|_| level.is_finite()) else {
+                    return f64::INFINITY;
+                };
+                let highest = level + self.pace(potential, level).leap;
+                let timed = self.net.transitions.iter().filter(|timed| !timed.is_immediate());
+                let size = potential
+                    .up_to(highest)
+                    .where_enabled(transition)
+                    .map_or(0.0, |mut enabled| enabled.of(factor).abs().high);
+                timed.map(|timed| rate_of(&markings, timed)).sum::<f64>() * highest * size
+            } else {
+                markings
+                    .where_enabled(transition)
+                    .map_or(0.0, |mut enabled| enabled.highest_rate(transition) * enabled.of(factor).abs().high)
+            };
+        }
+        if most.is_nan() { f64::INFINITY } else { most }
+    }
+}

@@ -1,0 +1,123 @@
+//! Where an expression's value can lie, over all the markings within some limits on the tokens.
+
+use super::{ExprId, Net, Node, PlaceId, Timing, Transition, enclose, with_stack};
+use crate::numeric::Interval;
+use rustc_hash::FxHashMap;
+
+pub struct Ranges<'a> {
+    net: &'a Net,
+    tokens: Vec<Interval>,
+    known: FxHashMap<ExprId, Interval>,
+    splits_left: usize,
+}
+
+/// Of the limits, to tell apart the markings that an `if` does. So many take some milliseconds.
+const MOST_SPLITS: usize = 500;
+
+impl<'a> Ranges<'a> {
+    /// From no tokens up to so many in each place, and at most as many as a place can count.
+    pub fn up_to(net: &'a Net, most: impl IntoIterator<Item = f64>) -> Self {
+        let tokens = most.into_iter().map(|most| Interval { low: 0.0, high: most.floor().min(i64::MAX as f64) });
+        Self::new(net, tokens.collect(), MOST_SPLITS)
+    }
+
+    /// Within the same limits, as far as it is quick to tell where the transition is enabled. `None` if nowhere.
+    pub fn where_enabled(&self, transition: &Transition) -> Option<Self> {
+        let mut tokens = self.tokens.clone();
+        for arc in &transition.inputs {
+            tokens[arc.place].low = tokens[arc.place].low.max(arc.fixed as f64);
+        }
+        for arc in transition.inhibitors.iter().filter(|arc| arc.varying.is_empty()) {
+            tokens[arc.place].high = tokens[arc.place].high.min(arc.fixed as f64 - 1.0);
+        }
+        let mut enabled = Self::new(self.net, tokens, MOST_SPLITS);
+        for place in self.net.reads([transition.guard]).places {
+            let Interval { low, high } = enabled.tokens[place];
+            let is_off = |range: Interval| enabled.with(place, range).of(transition.guard).high == 0.0;
+            if low < high && is_off(Interval::point(low)) {
+                enabled.tokens[place].low += 1.0;
+            } else if low < high && is_off(Interval { low: low + 1.0, high }) {
+                enabled.tokens[place].high = low;
+            }
+        }
+        (enabled.tokens.iter().all(|range| range.low <= range.high) && enabled.of(transition.guard).high > 0.0)
+            .then_some(enabled)
+    }
+
+    pub fn tokens(&self, place: PlaceId) -> Interval {
+        self.tokens[place]
+    }
+
+    pub fn of(&mut self, id: ExprId) -> Interval {
+        if let Some(&known) = self.known.get(&id) {
+            return known;
+        }
+        let found = with_stack(|| self.derive(id));
+        self.known.insert(id, found);
+        found
+    }
+
+    /// The highest rate of an exponential transition, with all its busy servers.
+    pub fn highest_rate(&mut self, transition: &Transition) -> f64 {
+        let Timing::Exponential { rate, servers } = transition.timing else { return f64::INFINITY };
+        let degrees = transition.inputs.iter().map(|arc| self.tokens[arc.place].high / arc.fixed.max(1) as f64);
+        let is_sure = transition.inputs.iter().all(|arc| arc.fixed > 0);
+        let degree = degrees.reduce(if is_sure { f64::min } else { f64::max }).unwrap_or(1.0).max(1.0);
+        self.of(rate).high.max(0.0) * self.of(servers).high.min(degree)
+    }
+
+    fn new(net: &'a Net, tokens: Vec<Interval>, splits_left: usize) -> Self {
+        Self { net, tokens, known: FxHashMap::default(), splits_left }
+    }
+
+    fn with(&self, place: PlaceId, range: Interval) -> Self {
+        let mut tokens = self.tokens.clone();
+        tokens[place] = range;
+        Self::new(self.net, tokens, self.splits_left)
+    }
+
+    fn derive(&mut self, id: ExprId) -> Interval {
+        let (exprs, node) = (&self.net.exprs, self.net.exprs.node(id));
+        if let Some(constant) = exprs.constant(id) {
+            return Interval::spanning([constant.real()]).widened(usize::from(!exprs.is_exact_constant(id)));
+        }
+        if let Node::Tokens(place) = *node {
+            return self.tokens[place];
+        }
+        if matches!(node, Node::Enabled(_) | Node::Dead) {
+            return Interval { low: 0.0, high: 1.0 };
+        }
+        let operands: FxHashMap<ExprId, Interval> =
+            node.operands().map(|operand| (operand, self.of(operand))).collect();
+        let range = enclose(node, |operand| operands.get(&operand).copied()).unwrap_or(Interval::ANYTHING);
+        if let Node::If(condition, ..) = *node
+            && !(range.high - range.low).is_finite()
+            && !operands[&condition].is_point()
+        {
+            return self.split(id, condition).unwrap_or(range);
+        }
+        range
+    }
+
+    /// An `if` mostly keeps a division from an empty place, so that case goes apart first.
+    fn split(&mut self, id: ExprId, condition: ExprId) -> Option<Interval> {
+        self.splits_left = self.splits_left.checked_sub(1)?;
+        let places = self.net.reads([condition]).places;
+        let width = |place: &PlaceId| self.tokens[*place].high - self.tokens[*place].low;
+        let may_be_empty = places.iter().find(|place| self.tokens[**place].low == 0.0 && width(place) > 0.0);
+        let widest = places.iter().filter(|place| width(place) > 0.0).max_by(|a, b| width(a).total_cmp(&width(b)));
+        let place = *may_be_empty.or(widest)?;
+        let Interval { low, high } = self.tokens[place];
+        let middle = if may_be_empty.is_some() { 0.0 } else { (low * high).sqrt().floor().clamp(low, high - 1.0) };
+        let mut whole: Option<Interval> = None;
+        for half in [Interval { low, high: middle }, Interval { low: middle + 1.0, high }] {
+            let mut part = self.with(place, half);
+            let range = part.of(id);
+            self.splits_left = part.splits_left;
+            whole = Some(whole.map_or(range, |whole| whole.hull(range)))
+                .filter(|whole| (whole.high - whole.low).is_finite());
+            whole?;
+        }
+        whole
+    }
+}
