@@ -36,11 +36,6 @@ impl Request {
     pub fn is_derivative(&self) -> bool {
         matches!(self.aspect, Aspect::Derivative(_))
     }
-
-    /// For an engine that finds only values.
-    pub fn read_off(&self, value: Estimate) -> Estimate {
-        if self.aspect == Aspect::Complement { Estimate::exact(1.0).plus(&value.times(-1.0)) } else { value }
-    }
 }
 
 impl Refusal {

@@ -14,7 +14,7 @@ impl Delay<f64> {
             Self::Hyperexp { ref chances, ref rates } => {
                 chances.iter().zip(rates).map(|(chance, rate)| chance / rate).sum()
             }
-            Self::Weibull { shape, scale } => scale * statrs::function::gamma::gamma(1.0 + 1.0 / shape),
+            Self::Weibull { shape, scale } => scale * libm::tgamma(1.0 + 1.0 / shape),
             Self::Lognormal { mu, sigma } => (mu + sigma * sigma / 2.0).exp(),
             Self::Pareto { shape, minimum } => shape * minimum / (shape - 1.0).max(0.0),
             Self::PhaseType { .. } => return None,

@@ -19,6 +19,8 @@ pub struct Transition {
     pub cases: Vec<Case>,
     /// Output gates, sorted by place and at most one for each: after the arcs it holds this int.
     pub sets: Vec<(PlaceId, ExprId)>,
+    /// Whether a transform added it, so that its firing is none of the model's.
+    pub is_bookkeeping: bool,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -96,7 +98,19 @@ impl Transition {
     pub fn new(name: String, span: Span, one: ExprId, guard: ExprId) -> Self {
         let cases = vec![Case { chance: one, outputs: Vec::new() }];
         let (inputs, inhibitors, sets) = Default::default();
-        Self { name, span, timing: Timing::Immediate, priority: 1, weight: one, guard, inputs, inhibitors, cases, sets }
+        Self {
+            name,
+            span,
+            timing: Timing::Immediate,
+            priority: 1,
+            weight: one,
+            guard,
+            inputs,
+            inhibitors,
+            cases,
+            sets,
+            is_bookkeeping: false,
+        }
     }
 
     pub fn is_immediate(&self) -> bool {

@@ -8,11 +8,12 @@ use super::editor::Editor;
 use crate::diagnostic::{Diagnostic, listed};
 use crate::net::{Arc, Binary, Delay, ExprId, Fold, Memory, Net, Node, PlaceId, Timing, TransitionId, Unary};
 
+pub const FRESH: i64 = 2;
+
 pub struct ClockedNet {
     pub net: Net,
     pub clocks: Vec<MarkedClock>,
-    /// Marked while a clock has just started, and while one is due.
-    pub fresh: PlaceId,
+    /// Marked while a clock is due.
     pub due: PlaceId,
     /// Holds where the clocks of several transitions run.
     pub overlap: ExprId,
@@ -20,6 +21,7 @@ pub struct ClockedNet {
 
 pub struct MarkedClock {
     pub transition: TransitionId,
+    /// Holds [`FRESH`] until time passes after the start, then 1, and 0 while the clock does not run.
     pub running: PlaceId,
     /// On the tokens as they were when it started.
     pub delay: Delay<ExprId>,
@@ -36,29 +38,23 @@ impl ClockedNet {
         let mut net = original.clone();
         let general: Vec<TransitionId> =
             (0..net.transitions.len()).filter(|&id| net.transitions[id].has_clock()).collect();
-        let mut editor = Editor::for_transition(&mut net, general[0]);
-        let (fresh, due, always, one) =
-            (editor.place("fresh"), editor.place("due"), editor.literal(true), editor.literal(1.0));
-        editor.transition("begin", Some(one), ENDING, always).inputs.push(Arc::fixed(fresh, 1));
+        let due = Editor::for_transition(&mut net, general[0]).place("due");
         let clocks: Vec<MarkedClock> =
-            general.iter().map(|&id| add_clock(&mut net, original, id, [fresh, due])).collect::<Result<_, _>>()?;
-        // A clock that starts and is dropped within one instant leaves no mark.
+            general.iter().map(|&id| add_clock(&mut net, original, id, due)).collect::<Result<_, _>>()?;
         let mut editor = Editor::for_transition(&mut net, general[0]);
-        let running: Vec<ExprId> = clocks.iter().map(|clock| editor.tokens(clock.running)).collect();
-        let running = editor.fold(Fold::Sum, running);
-        let (none_runs, overlap) =
-            (editor.compare(running, Binary::Equal, 0), editor.compare(running, Binary::Greater, 1));
-        editor.transition("undo", None, DROPPING, none_runs).inputs.push(Arc::fixed(fresh, 1));
-        Ok(Self { net, clocks, fresh, due, overlap })
+        let (one, unit) = (editor.literal(1_i64), editor.literal(1.0));
+        let counts: Vec<ExprId> = clocks.iter().map(|clock| editor.tokens(clock.running)).collect();
+        let runs: Vec<ExprId> = counts.iter().map(|&count| editor.fold(Fold::Min, [count, one])).collect();
+        let (highest, total) = (editor.fold(Fold::Max, counts), editor.fold(Fold::Sum, runs.clone()));
+        let (is_fresh, overlap) =
+            (editor.compare(highest, Binary::Equal, FRESH), editor.compare(total, Binary::Greater, 1));
+        editor.transition("begin", Some(unit), ENDING, is_fresh).sets =
+            clocks.iter().map(|clock| clock.running).zip(runs).collect();
+        Ok(Self { net, clocks, due, overlap })
     }
 }
 
-fn add_clock(
-    net: &mut Net,
-    original: &Net,
-    id: TransitionId,
-    [fresh, due]: [PlaceId; 2],
-) -> Result<MarkedClock, Diagnostic> {
+fn add_clock(net: &mut Net, original: &Net, id: TransitionId, due: PlaceId) -> Result<MarkedClock, Diagnostic> {
     let Timing::General { delay, memory, .. } = &original.transitions[id].timing else {
         return Err(unsupported_delay(original, &[id], "has no clock"));
     };
@@ -71,7 +67,7 @@ fn add_clock(
     editor.also_output(id, Arc::fixed(ended, 1));
     if *memory == Memory::Resample {
         (0..original.transitions.len())
-            .filter(|&other| other != id)
+            .filter(|&other| other != id && !original.transitions[other].is_bookkeeping)
             .for_each(|other| editor.also_output(other, Arc::fixed(ended, 1)));
     }
     let [is_running, has_ended, is_due] = [running, ended, due].map(|place| editor.tokens(place));
@@ -79,14 +75,13 @@ fn add_clock(
         [busy, is_running, has_ended].map(|count| editor.compare(count, Binary::Greater, 0));
     let [unwanted, idle] = [wanted, is_running].map(|condition| editor.add(Node::Unary(Unary::Not, condition)));
     let [starts, drops] = [[idle, wanted], [is_running, unwanted]].map(|both| editor.fold(Fold::All, both));
-    let (zero, one, unit) = (editor.literal(0_i64), editor.literal(1_i64), editor.literal(1.0));
+    let ([zero, one, fresh], unit) = ([0, 1, FRESH].map(|count| editor.literal(count)), editor.literal(1.0));
     let copies: Vec<(PlaceId, ExprId)> = replaced.iter().map(|&(source, copy)| (copy, editor.tokens(source))).collect();
     let cleared: Vec<(PlaceId, ExprId)> =
         [running, ended].into_iter().chain(copies.iter().map(|copy| copy.0)).map(|place| (place, zero)).collect();
 
     // Clocks that start together do so in one order, not in all of them.
-    editor.transition("start", None, STARTING - id as i64, starts).sets =
-        [vec![(fresh, one), (running, one)], copies].concat();
+    editor.transition("start", None, STARTING - id as i64, starts).sets = [vec![(running, fresh)], copies].concat();
     editor.transition("end", None, ENDING, has_ended).sets = [vec![(due, zero)], cleared.clone()].concat();
     let drop = editor.net.transitions.len();
     editor.transition("drop", None, DROPPING, drops).sets = cleared;

@@ -35,6 +35,7 @@ impl<'a> Editor<'a> {
         self.net.transitions.push_mut(Transition {
             timing,
             priority,
+            is_bookkeeping: true,
             ..Transition::new(format!("{}:{role}", self.name), self.span, one, guard)
         })
     }

@@ -5,6 +5,6 @@ mod clocks;
 mod editor;
 mod phases;
 
-pub use clocks::{ClockedNet, MarkedClock, unsupported_delay};
+pub use clocks::{ClockedNet, FRESH, MarkedClock, unsupported_delay};
 pub use editor::Editor;
 pub use phases::expand_phases;

@@ -6,19 +6,46 @@
 //! ones, and the error of that is told by moving it further out.
 
 use super::hazards::{EquivalentChain, Hazards};
-use super::jumps::{self, Jumps};
+use super::jumps::{Cut, Jumps};
+use super::law::mean;
 use super::process::{Mrgp, Role, Subject};
 use crate::engines::options::Options;
 use crate::markov::{CsrMatrix, Ctmc, Generator, Settings, Values, ValuesBuilder, steady_state};
 use crate::net::QueryKind;
 use crate::numeric::Estimate;
-use crate::numeric::underflow::{FLOOR, FLUSHED, LOST};
+use crate::numeric::underflow::{FLOOR, FLUSHED, flushed};
 use indexmap::{IndexMap, IndexSet};
 use rustc_hash::FxBuildHasher;
 
 const METHOD: &str = "regenerative";
-/// Visits of a move that summing the stages may take.
+/// The chances at which the delays are cut, level by level. Two levels are needed to tell an error.
+const TAILS: [f64; 6] = [1e-12, 1e-20, 1e-40, 1e-80, 1e-160, FLOOR];
+/// Each level halves the panels of the quadrature, up to this many parts. That divides its error by 2^16 each time.
+const MOST_FINENESS: f64 = 4.0;
+/// The part of the precision that the chain's solution may take.
+const CHAIN_SHARE: f64 = 1.0 / 8.0;
+/// Above the rounding of the weights, which are sums of thousands of products, where a rare event magnifies it.
+const WEIGHT_ERROR: f64 = 1e-12;
+
+/// The figures from here on are empirical. They decide what is tried, and never what is accepted.
+///
+/// Visits of a move that summing the stages may take, and after how many that is forecast. About one state in so many
+/// is a start.
 const MOST_WORK: usize = 600_000_000;
+const FORECAST_WORK: usize = 20_000_000;
+const STATES_PER_START: usize = 30;
+/// Summed rows may have so many entries, and so many more for each state of the process.
+const MOST_ENTRIES: (usize, usize) = (2_000_000, 15);
+/// What building a chain takes for each entry and each state, and the most that it is let take.
+const BYTES_PER_ENTRY: usize = 40;
+const BYTES_PER_STATE: usize = 100;
+const MOST_BYTES: usize = 8 << 30;
+/// A delay may span so many jumps on average. The first level counts up to a multiple of that and some more, and each
+/// later one so many times further, up to the first of the last two. Past the second, the level is not tried.
+const MOST_MEAN_JUMPS: f64 = 2e6;
+const FIRST_COUNTS: (f64, f64) = (8.0, 200.0);
+const COUNT_GROWTH: f64 = 4.0;
+const MOST_COUNTS: (f64, f64) = (2e7, 1e8);
 /// With more stages in all, `hazards` goes first.
 const MOST_STAGES: usize = 300_000;
 
@@ -29,13 +56,13 @@ pub fn solve(process: &Mrgp, subject: &Subject, kind: &QueryKind, options: &Opti
     ];
     let mut coarse: Option<Vec<Estimate>> = None;
     let (mut may_sum, mut hazards) = (true, None);
-    for (level, tail) in [1e-12, 1e-20, 1e-40, 1e-80, 1e-160, FLOOR].into_iter().enumerate() {
+    for (level, tail) in TAILS.into_iter().enumerate() {
         let Some(clocks) = clocks(process, tail, level) else { break };
         let build = |sums| {
             ChainBuilder { process, subject, clocks: &clocks, sums, states: IndexSet::default(), work: 0 }
                 .build(options.limits.memory)
         };
-        let settings = Settings { precision: options.precision / 8.0, certify: false, ..options.settings(0) };
+        let settings = Settings { precision: options.precision * CHAIN_SHARE, certify: false, ..options.settings(0) };
         let answer = |model: &EquivalentChain| answer(model, subject, kind, &settings.beside(model.0.bytes()));
         let by_chain = |model: EquivalentChain| {
             options.monitor.explain(&format!(
@@ -59,11 +86,12 @@ pub fn solve(process: &Mrgp, subject: &Subject, kind: &QueryKind, options: &Opti
             break;
         };
         if let Some(coarse) = coarse {
-            best = fine.iter().zip(coarse).map(|(fine, coarse)| judged(fine, &coarse)).collect();
+            let weight_error = clocks.iter().map(|clock| clock.1.error).fold(0.0, f64::max) + WEIGHT_ERROR;
+            best = fine.iter().zip(coarse).map(|(fine, coarse)| judged(fine, &coarse, weight_error)).collect();
             if best
                 .iter()
                 .zip(&fine)
-                .all(|(best, fine)| best.meets(options.precision) || best.error <= 8.0 * fine.error)
+                .all(|(best, fine)| best.meets(options.precision) || CHAIN_SHARE * best.error <= fine.error)
             {
                 break;
             }
@@ -82,22 +110,24 @@ fn answer(
     let rewards: Vec<&Values> = rewards.iter().collect();
     let [target, avoid] = [true, false].map(|hit| ends.iter().map(|&end| end == Some(hit)).collect::<Vec<_>>());
     match kind {
+        QueryKind::Reach { .. } if subject.is_complement => {
+            vec![steady_state::miss(chain, &target, Some(&avoid), settings)]
+        }
         QueryKind::Reach { .. } => vec![steady_state::reach(chain, &target, Some(&avoid), settings)],
-        QueryKind::Until { .. } => (0..)
-            .zip(steady_state::until(chain, &target, &rewards, settings))
-            .map(|(index, until)| subject.with_start(index, until))
-            .collect(),
+        QueryKind::Until { .. } => steady_state::until(chain, &target, &rewards, settings),
         QueryKind::Steady { .. } | QueryKind::Transient { .. } | QueryKind::Cumulative { .. } => {
             steady_state::steady(chain, &rewards, settings)
         }
     }
 }
 
-fn judged(fine: &Estimate, coarse: &Estimate) -> Estimate {
+fn judged(fine: &Estimate, coarse: &Estimate, weight_error: f64) -> Estimate {
     let moved = if fine.value == coarse.value { 0.0 } else { (fine.value - coarse.value).abs() };
-    // The weights come from quadrature.
-    let error =
-        if fine.error == 0.0 && moved == 0.0 { 0.0 } else { fine.error + 2.0 * moved + 1e-12 * fine.value.abs() };
+    let error = if fine.error == 0.0 && moved == 0.0 {
+        0.0
+    } else {
+        fine.error + 2.0 * moved + weight_error * fine.value.abs()
+    };
     Estimate {
         shortfall: fine
             .shortfall
@@ -109,18 +139,18 @@ fn judged(fine: &Estimate, coarse: &Estimate) -> Estimate {
 
 /// For each delay, its rate of uniformization and its weights.
 fn clocks(process: &Mrgp, tail: f64, level: usize) -> Option<Vec<(f64, Jumps)>> {
-    let mut jump_rates: Vec<f64> = process.delays.iter().map(|delay| 1.0 / jumps::mean(delay)).collect();
+    let mut jump_rates: Vec<f64> = process.delays.iter().map(|delay| 1.0 / mean(delay)).collect();
     for (state, role) in process.roles.iter().enumerate() {
         if let Role::Running { delay, .. } = *role {
             jump_rates[delay] = jump_rates[delay].max(process.exit_rate(state));
         }
     }
     let clock = |(delay, jump_rate): (_, f64)| {
-        let usual = jump_rate * jumps::mean(delay);
-        let most = (8.0 * usual + 200.0) * 4_f64.powi(level as i32);
-        (usual < 2e6)
-            .then(|| (jump_rate, Jumps::new(delay, jump_rate, tail, most.min(2e7) as usize)))
-            .filter(|_| most < 1e8)
+        let usual = jump_rate * mean(delay);
+        let most = (FIRST_COUNTS.0 * usual + FIRST_COUNTS.1) * COUNT_GROWTH.powi(level as i32);
+        let cut =
+            Cut { tail, most: most.min(MOST_COUNTS.0) as usize, fineness: 2_f64.powi(level as i32).min(MOST_FINENESS) };
+        (usual < MOST_MEAN_JUMPS && most < MOST_COUNTS.1).then(|| (jump_rate, Jumps::new(delay, jump_rate, cut)))
     };
     process.delays.iter().zip(jump_rates).map(clock).collect()
 }
@@ -159,20 +189,24 @@ impl ChainBuilder<'_> {
         let mut rewards = vec![ValuesBuilder::default(); self.subject.rewards.len()];
         while let Some(&state) = self.states.get_index(offsets.len() - 1) {
             let stay = self.stay(state);
-            for (target, weight) in
-                stay.exits.into_iter().filter(|&(target, weight)| target != state && weight / stay.time > LOST)
-            {
+            // An exit whose chance has underflowed may be the only way to somewhere, so it is kept.
+            for (target, weight) in stay.exits.into_iter().filter(|exit| exit.0 != state) {
                 columns.push(self.states.insert_full(target).0 as u32);
-                rates.push(weight / stay.time);
+                rates.push((weight / stay.time).max(FLUSHED));
             }
             offsets.push(columns.len() as u32);
             rewards.iter_mut().zip(stay.earned).for_each(|(reward, earned)| reward.push(earned / stay.time));
-            let is_dense =
-                self.sums && (self.work > MOST_WORK || columns.len() > 2_000_000 + 15 * self.process.roles.len());
+            let is_dense = self.sums
+                && (self.work > MOST_WORK
+                    || columns.len() > MOST_ENTRIES.0 + MOST_ENTRIES.1 * self.process.roles.len());
             let is_slow = self.sums
-                && self.work > 20_000_000
-                && self.work / offsets.len() * self.states.len().max(self.process.roles.len() / 30) > MOST_WORK;
-            if is_dense || is_slow || 40 * columns.len() + 100 * self.states.len() > memory.min(8 << 30) {
+                && self.work > FORECAST_WORK
+                && self.work / offsets.len() * self.states.len().max(self.process.roles.len() / STATES_PER_START)
+                    > MOST_WORK;
+            if is_dense
+                || is_slow
+                || BYTES_PER_ENTRY * columns.len() + BYTES_PER_STATE * self.states.len() > memory.min(MOST_BYTES)
+            {
                 return None;
             }
         }
@@ -223,7 +257,7 @@ impl ChainBuilder<'_> {
         let mut totals: IndexMap<usize, (f64, f64), FxBuildHasher> = IndexMap::default();
         for count in stage..end {
             let mut next: IndexMap<usize, f64, FxBuildHasher> = IndexMap::default();
-            for (state, chance) in inside.into_iter().filter(|entry| entry.1 > FLUSHED) {
+            for (state, chance) in inside.into_iter().map(|(state, chance)| (state, flushed(chance))) {
                 let total = totals.entry(state).or_default();
                 *total = (total.0 + chance * jumps.above[count] / jump_rate, total.1 + chance * jumps.exactly[count]);
                 let stays = (state, jump_rate - self.process.exit_rate(state));
@@ -257,12 +291,12 @@ impl ChainBuilder<'_> {
         stay.earned
             .iter_mut()
             .zip(&self.subject.rewards)
-            .for_each(|(earned, reward)| *earned += time * reward.0.rates.get(state));
+            .for_each(|(earned, reward)| *earned += time.max(FLUSHED) * reward.rates.get(state));
         if let Role::Running { due, .. } = self.process.roles[state] {
             stay.earned
                 .iter_mut()
                 .zip(&self.subject.rewards)
-                .for_each(|(earned, reward)| *earned += firings * reward.1.rates.get(due));
+                .for_each(|(earned, reward)| *earned += firings.max(FLUSHED) * reward.impulses.get(due));
             self.process.moves(due).for_each(|(target, chance)| {
                 *stay.exits.entry(self.entered(target, 0)).or_default() += firings * chance
             });

@@ -1,12 +1,13 @@
 //! Which method serves which request on an MRGP.
 
-use super::process::Mrgp;
+use super::process::{Mrgp, Subject};
 use super::{embedded, stepping};
 use crate::diagnostic::Diagnostic;
 use crate::engines::engine::{Cost, Engine};
-use crate::engines::request::{Refusal, Reply, Request};
+use crate::engines::request::{Aspect, Refusal, Reply, Request};
 use crate::engines::survey::Survey;
 use crate::net::QueryKind;
+use crate::numeric::Estimate;
 use indexmap::IndexMap;
 
 pub struct MrgpEngine;
@@ -40,25 +41,46 @@ impl Engine for MrgpEngine {
         let mut groups: IndexMap<_, Vec<usize>> = IndexMap::new();
         for (index, request) in requests.iter().enumerate() {
             let kind = &request.query.kind;
-            groups.entry((kind.conditions(), kind.time(), kind.reward().is_some())).or_default().push(index);
+            let is_complement = request.aspect == Aspect::Complement;
+            groups
+                .entry((kind.conditions(), kind.time(), kind.reward().is_some(), is_complement))
+                .or_default()
+                .push(index);
         }
         let mut replies: Vec<(usize, Reply)> = Vec::new();
-        for indices in groups.into_values() {
+        for ((_, _, _, is_complement), indices) in groups {
             let kinds: Vec<&QueryKind> = indices.iter().map(|&index| &requests[index].query.kind).collect();
-            let solved = process.subject(&kinds).map(|subject| match net.horizon(kinds[0]) {
-                Some(time) => stepping::solve(&process, &subject, &kinds, time, options),
-                None => embedded::solve(&process, &subject, kinds[0], options),
-            });
-            for (position, index) in indices.into_iter().enumerate() {
-                let reply = match &solved {
-                    // The requests of a chance and of its complement share one estimate.
-                    Ok(all) => Ok(requests[index].read_off(all[position.min(all.len() - 1)].clone())),
-                    Err(fault) => Err(fault.clone().into()),
-                };
-                replies.push((index, reply));
+            match process.subject(&kinds, is_complement) {
+                Ok(subject) => {
+                    let parts = match net.horizon(kinds[0]) {
+                        Some(time) => stepping::solve(&process, &subject, &kinds, time, options),
+                        None => embedded::solve(&process, &subject, kinds[0], options),
+                    };
+                    replies.extend(
+                        indices.into_iter().zip(joined(&process, &subject, &kinds, &parts).into_iter().map(Ok)),
+                    );
+                }
+                Err(fault) => replies.extend(indices.into_iter().map(|index| (index, Err(fault.clone().into())))),
             }
         }
         replies.sort_by_key(|reply| reply.0);
         Ok(replies.into_iter().map(|reply| reply.1).collect())
     }
+}
+
+/// The answer to each query, from those to the subject's rewards, or from its one chance.
+fn joined(process: &Mrgp, subject: &Subject, kinds: &[&QueryKind], parts: &[Estimate]) -> Vec<Estimate> {
+    if subject.rewards.is_empty() {
+        return vec![parts[0].clone(); kinds.len()];
+    }
+    let rounding = |number: f64| number.abs() * (process.rate_error() + 4.0 * f64::EPSILON);
+    let net = |(([gains, losses], kind), &at_start): ((&[Estimate; 2], &&QueryKind), &f64)| {
+        if gains.value.is_infinite() {
+            return gains.clone();
+        }
+        let at_start = if kind.accumulates() { at_start } else { 0.0 };
+        let rest = Estimate::bounded(at_start, rounding(at_start) + rounding(gains.value + losses.value));
+        gains.plus(&losses.times(-1.0)).plus(&rest)
+    };
+    parts.as_chunks().0.iter().zip(kinds).zip(&subject.at_start).map(net).collect()
 }

@@ -5,17 +5,36 @@
 //! by uniformizing one vector, and that follows from the chain. So the two are iterated, which is aggregation over the
 //! stages (Takahashi, 1975), hastened by Anderson's mixing (1965).
 
-use super::jumps::{self, Jumps};
-use super::process::{Mrgp, Role, Subject};
+use super::jumps::Jumps;
+use super::law::mean;
+use super::process::{Earnings, Mrgp, Role, Subject};
 use crate::markov::{CsrMatrix, Ctmc, Settings, Values, steady_state};
 use crate::numeric::Estimate;
 use crate::numeric::extrapolation::{Regularisation, least_norm_weights};
-use crate::numeric::underflow::{LEAST_UNDISTURBED, flushed};
+use crate::numeric::stopping::{History, RoundReport};
+use crate::numeric::underflow::{FLUSHED, LEAST_UNDISTURBED, flushed};
 use faer::Mat;
 use indexmap::IndexSet;
 use rayon::prelude::*;
 use rustc_hash::FxBuildHasher;
 
+/// The hazards are taken to be off by at least so many times their last change, since mixing hides how slowly they move.
+const LEAST_ERROR_GROWTH: f64 = 10.0;
+/// Between two looks an answer's error falls as the change does, or at most so many times less.
+const ANSWER_LAG: f64 = 20.0;
+/// The chain's solution has this part of what the answers may be off by.
+const CHAIN_SHARE: f64 = 1.0 / 3.0;
+/// A change this small is rounding.
+const LEAST_CHANGE: f64 = 1e-13;
+
+/// Empirical, and no part of what is accepted. The answers are first looked at when the change is so many times the
+/// precision, and then whenever it has fallen by the next factor.
+const FIRST_LOOK: f64 = 1e3;
+const FALL_PER_LOOK: f64 = 100.0;
+/// A round solves its chain to this part of the last change, and at least to the next.
+const ROUND_PRECISION: (f64, f64) = (1e-3, 1e-4);
+/// States that a thread takes at once.
+const PIECE: usize = 2048;
 const MOST_ROUNDS: usize = 150;
 const MIXED_ROUNDS: usize = 12;
 /// The changes come from iterations that give some eight digits of them.
@@ -59,7 +78,7 @@ impl<'a> Hazards<'a> {
         let (mut moves, mut logarithms) = (Vec::new(), Vec::new());
         while let Some(&state) = states.get_index(logarithms.len()) {
             let (source, clock) = (logarithms.len() as u32, subject.clock(process, state));
-            logarithms.push(clock.map_or(0.0, |(delay, _)| -jumps::mean(&process.delays[delay]).ln()));
+            logarithms.push(clock.map_or(0.0, |(delay, _)| -mean(&process.delays[delay]).ln()));
             let origins = [(state, false)]
                 .into_iter()
                 .chain(clock.map(|(_, due)| (due, true)))
@@ -91,14 +110,16 @@ impl<'a> Hazards<'a> {
     ) -> Option<Vec<Estimate>> {
         let mut history: Vec<(Vec<f64>, Vec<f64>)> = Vec::new();
         let mut earlier: Option<(f64, Vec<Estimate>)> = None;
-        let (mut residual, mut next_look) = (1.0_f64, 1e3 * settings.precision);
+        let (mut residual, mut next_look) = (1.0_f64, FIRST_LOOK * settings.precision);
+        let mut changes = History::new(0.0);
         for round in 0..MOST_ROUNDS {
             settings.monitor.progress(&format!("rounds on the clocks, error about {residual:.0e}"), round as u64, None);
-            let precision = (1e-3 * residual).clamp(1e-13, 1e-4);
+            let precision = (ROUND_PRECISION.0 * residual).clamp(LEAST_CHANGE, ROUND_PRECISION.1);
             let (next, weights) =
                 self.next(clocks, &Settings { precision, monitor: &crate::diagnostic::Silent, ..*settings })?;
             let change: Vec<f64> = next.iter().zip(&self.logarithms).map(|(new, old)| new - old).collect();
             residual = change.iter().zip(&weights).map(|(change, weight)| weight * change * change).sum::<f64>().sqrt();
+            changes.push(RoundReport { step: residual, growth: 0.0 });
             history.drain(..history.len().saturating_sub(MIXED_ROUNDS - 1));
             history.push((next, change));
             self.logarithms = mixed(&history, &weights);
@@ -107,18 +128,21 @@ impl<'a> Hazards<'a> {
             }
             let now = answer(&self.model());
             if let Some((residual_before, before)) = &earlier {
-                let left = (20.0 * residual / residual_before).min(1.0);
+                let left = (ANSWER_LAG * residual / residual_before).min(1.0);
+                let of_hazards = changes.error().max(LEAST_ERROR_GROWTH * residual);
                 let judged = |(now, before): (&Estimate, &Estimate)| {
                     let moved = if now.value == before.value { 0.0 } else { (now.value - before.value).abs() };
                     Estimate {
                         error: now.error
                             + left * moved
-                            + if now.error > 0.0 { 10.0 * residual * now.value.abs() } else { 0.0 },
+                            + if now.error > 0.0 { of_hazards * now.value.abs() } else { 0.0 },
                         ..now.clone()
                     }
                 };
                 let estimates: Vec<Estimate> = now.iter().zip(before).map(judged).collect();
-                if residual < 1e-13 || estimates.iter().all(|estimate| estimate.meets(3.0 * settings.precision)) {
+                if residual < LEAST_CHANGE
+                    || estimates.iter().all(|estimate| estimate.meets(settings.precision / CHAIN_SHARE))
+                {
                     settings.monitor.explain(&format!(
                         "regenerative: the hazards of {} states settled in {round} rounds",
                         self.states.len()
@@ -126,7 +150,7 @@ impl<'a> Hazards<'a> {
                     return Some(estimates);
                 }
             }
-            (earlier, next_look) = (Some((residual, now)), (residual / 100.0).max(1e-13));
+            (earlier, next_look) = (Some((residual, now)), (residual / FALL_PER_LOOK).max(LEAST_CHANGE));
         }
         None
     }
@@ -136,19 +160,19 @@ impl<'a> Hazards<'a> {
     }
 
     fn chain(&self) -> Ctmc {
-        let rates = self.moves.iter().map(|step| (step.source, step.target, self.rate(step)));
+        let rates = self.moves.iter().map(|step| (step.source, step.target, self.rate(step).max(FLUSHED)));
         Ctmc::from_rates(self.states.len(), rates, self.initial.clone())
             .with_rate_error(self.process.rate_error() + 4.0 * f64::EPSILON)
     }
 
     fn model(&self) -> EquivalentChain {
-        let reward = |(rates, impulses): &(crate::explore::RewardVector, crate::explore::RewardVector)| {
+        let reward = |Earnings { rates, impulses }: &Earnings| {
             let earned = |(&state, logarithm): (&usize, &f64)| {
-                rates.rates.get(state)
+                rates.get(state)
                     + self
                         .subject
                         .clock(self.process, state)
-                        .map_or(0.0, |(_, due)| logarithm.exp() * impulses.rates.get(due))
+                        .map_or(0.0, |(_, due)| logarithm.exp() * impulses.get(due))
             };
             self.states.iter().zip(&self.logarithms).map(earned).collect()
         };
@@ -202,7 +226,7 @@ impl<'a> Hazards<'a> {
             .collect();
         let (mut stays, mut spare) = (vec![(0.0, 0.0); vector.len()], vec![0.0; vector.len()]);
         for count in 0..=clocks.iter().map(|clock| clock.1.exactly.len()).max().unwrap_or(0) {
-            (&mut spare, &mut stays, &clock_of).into_par_iter().with_min_len(2048).enumerate().for_each(
+            (&mut spare, &mut stays, &clock_of).into_par_iter().with_min_len(PIECE).enumerate().for_each(
                 |(state, (next, stay, clock))| {
                     let Some(((jump_rate, jumps), exit_rate)) = clock else { return };
                     // What outlasts the last stage spends the rest of its delay where it is.

@@ -6,6 +6,7 @@ mod embedded;
 mod engine;
 mod hazards;
 mod jumps;
+mod law;
 mod process;
 mod stepping;
 

@@ -1,13 +1,12 @@
 //! The graph of an MRGP (Choi, Kulkarni and Trivedi, 1994): which clock runs in each state, and where its end leads.
 
-use super::jumps;
+use super::law;
 use crate::diagnostic::Diagnostic;
 use crate::engines::options::Options;
-use crate::explore::{Exploration, Explorer, Graph, RewardVector};
-use crate::markov::CsrMatrix;
+use crate::explore::{Exploration, Explorer, Graph};
+use crate::markov::{CsrMatrix, Values};
 use crate::net::{Delay, Evaluator, Memory, Net, QueryKind, Reward, TransitionId};
-use crate::numeric::Estimate;
-use crate::transform::{ClockedNet, MarkedClock, unsupported_delay};
+use crate::transform::{ClockedNet, FRESH, MarkedClock, unsupported_delay};
 
 /// What rules the method out mostly shows in the first markings, and such a graph is often huge. So it is checked at
 /// these sizes before it is explored whole.
@@ -40,8 +39,20 @@ pub enum Role {
 pub struct Subject {
     /// For each state: `Some(true)` in the target, and `Some(false)` where it is avoided.
     pub ends: Vec<Option<bool>>,
-    /// For each reward, its rates with the impulses of exponential firings, and its impulses alone.
-    pub rewards: Vec<(RewardVector, RewardVector)>,
+    /// Whether the chance of missing the target is asked for.
+    pub is_complement: bool,
+    /// For each query with a reward, its gains and then its losses, so that neither cancels before its error is counted.
+    pub rewards: Vec<Earnings>,
+    /// For each such query, the impulses before any time passes.
+    pub at_start: Vec<f64>,
+}
+
+/// By state, and never below 0.
+pub struct Earnings {
+    /// With the impulses of exponential firings.
+    pub rates: Values,
+    /// For a state that is due, those of the clock's firing.
+    pub impulses: Values,
 }
 
 impl Mrgp {
@@ -109,7 +120,7 @@ impl Mrgp {
     }
 
     /// The queries must have the same conditions.
-    pub fn subject(&self, kinds: &[&QueryKind]) -> Result<Subject, Diagnostic> {
+    pub fn subject(&self, kinds: &[&QueryKind], is_complement: bool) -> Result<Subject, Diagnostic> {
         let mut net = self.net.clone();
         let mut ends = vec![None; self.roles.len()];
         for (condition, is_target) in kinds[0].conditions().into_iter().zip([true, false]).rev() {
@@ -120,21 +131,23 @@ impl Mrgp {
         }
         let zero = net.exprs.literal(0.0, crate::diagnostic::Span::default());
         let counts: Vec<bool> = ends.iter().map(Option::is_none).collect();
-        let both = |reward: &Reward| {
+        let mut subject = Subject { ends, is_complement, rewards: Vec::new(), at_start: Vec::new() };
+        for reward in kinds.iter().filter_map(|kind| kind.reward()) {
             let vectors =
                 self.graph.rewards(&net, &[reward, &Reward { rate: zero, ..reward.clone() }], Some(&counts))?;
-            Ok((vectors[0].clone(), vectors[1].clone()))
-        };
-        Ok(Subject {
-            rewards: kinds.iter().filter_map(|kind| kind.reward()).map(both).collect::<Result<_, Diagnostic>>()?,
-            ends,
-        })
+            for sign in [1.0, -1.0] {
+                let [rates, impulses] = [0, 1].map(|which| vectors[which].rates.map(|earned| (sign * earned).max(0.0)));
+                subject.rewards.push(Earnings { rates, impulses });
+            }
+            subject.at_start.push(vectors[0].at_start);
+        }
+        Ok(subject)
     }
 
     fn role(
         &mut self,
         state: usize,
-        &ClockedNet { ref clocks, fresh, due, .. }: &ClockedNet,
+        &ClockedNet { ref clocks, due, .. }: &ClockedNet,
         evaluator: &mut Evaluator,
     ) -> Result<Role, Diagnostic> {
         let tokens = self.graph.markings.tokens(state);
@@ -148,13 +161,14 @@ impl Mrgp {
             _ => return Err(unsupported_delay(&self.net, &names, "run at once")),
         };
         let mut targets = self.outgoing.row(state).map(|entry| entry.0);
-        if tokens[fresh] > 0 || tokens[due] > 0 {
-            return Ok(targets.next().filter(|_| tokens[fresh] > 0).map_or(Role::Due, Role::Fresh));
+        let is_fresh = tokens[clock.running] == FRESH;
+        if is_fresh || tokens[due] > 0 {
+            return Ok(targets.next().filter(|_| is_fresh).map_or(Role::Due, Role::Fresh));
         }
         let due = targets.find(|&target| self.graph.markings.count(target, due) > 0);
         let due = due.ok_or_else(|| unsupported_delay(&self.net, &names, "is outranked while its clock runs"))?;
         let read = view.delay(clock.transition, &clock.delay)?;
-        jumps::supports(&read).map_err(|why| unsupported_delay(&self.net, &names, why))?;
+        law::supports(&read).map_err(|why| unsupported_delay(&self.net, &names, why))?;
         let delay = self.delays.iter().rposition(|known| *known == read).unwrap_or_else(|| {
             self.delays.push(read);
             self.delays.len() - 1
@@ -173,16 +187,6 @@ impl Subject {
         match (self.ends[state], process.roles[state]) {
             (None, Role::Running { delay, due }) => Some((delay, due)),
             (Some(_), _) | (None, Role::Free | Role::Fresh(_) | Role::Due) => None,
-        }
-    }
-
-    /// Adds the impulses that come before any time passes.
-    pub fn with_start(&self, reward: usize, estimate: Estimate) -> Estimate {
-        let at_start = self.rewards[reward].0.at_start;
-        if estimate.value.is_finite() {
-            estimate.plus(&Estimate::bounded(at_start, 1e-14 * at_start.abs()))
-        } else {
-            estimate
         }
     }
 }

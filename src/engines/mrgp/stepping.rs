@@ -3,18 +3,35 @@
 //! The step divides the horizon and every fixed time, so the error is a power series in it, and Romberg's
 //! extrapolation over halved steps removes its first terms. Successive extrapolations tell the error.
 
-use super::jumps::{fixed_time, law};
+use super::law::{Law, fixed_time, mean};
 use super::process::{Mrgp, Role, Subject};
 use crate::engines::options::Options;
 use crate::net::{Delay, QueryKind};
 use crate::numeric::Estimate;
 use crate::numeric::extrapolation::Richardson;
+use crate::numeric::underflow::{FLOOR, FLUSHED, flushed};
 use std::collections::{BinaryHeap, VecDeque};
 
 const METHOD: &str = "regenerative-steps";
-/// Visits of a move in one pass, which take about ten seconds.
-const MOST_WORK: f64 = 4e9;
+/// Visits of a state in one pass, which take about ten seconds. A step costs so many more.
+const MOST_WORK: f64 = 1e9;
+const STEP_OVERHEAD: f64 = 20.0;
+/// The powers of the step that are removed. Higher ones would magnify the rounding more than they gain.
+const MOST_POWER: i32 = 6;
+/// The error is at least so many times the last change, and, since one small change may be luck, this part of the one before.
+const CHANGE_FACTOR: f64 = 3.0;
+const EARLIER_CHANGE_PART: f64 = 0.1;
+/// The extrapolation magnifies the rounding of each step so many times.
+const ROUNDING_GROWTH: f64 = 8.0;
+/// The first step is one part in so many of the shortest mean time, and of the narrowest law's spread. The error is a
+/// power series only in steps that resolve both.
+const FIRST_PARTS: f64 = 2.0;
+/// Two times are the same if they differ by this part, which covers their rounding as decimals.
+const SAME_TIME: f64 = 1e-12;
+/// No step is sought that is a smaller part of the horizon and divides the fixed times.
+const MOST_DIVISIONS: usize = 10_000_000;
 
+/// For each of the subject's rewards, or for its one chance.
 pub fn solve(
     process: &Mrgp,
     subject: &Subject,
@@ -23,46 +40,54 @@ pub fn solve(
     options: &Options,
 ) -> Vec<Estimate> {
     let earliest = earliest_times(process, subject);
-    let one = |(index, kind): (usize, &&QueryKind)| {
-        let reward = subject.rewards.get(index);
-        let counts =
-            |state: usize| reward.map_or(subject.ends[state] == Some(true), |reward| reward.0.rates.get(state) != 0.0);
-        let cumulative = matches!(kind, QueryKind::Cumulative { .. });
-        let estimate = match reward {
-            _ if (0..earliest.len()).all(|state| earliest[state] > horizon || !counts(state)) => Estimate::exact(0.0),
-            Some(reward)
-                if !cumulative
-                    && (0..earliest.len())
-                        .any(|state| process.roles[state] == Role::Due && reward.1.rates.get(state) != 0.0) =>
-            {
-                Estimate::unknown("a clock's firings have no rate at an instant; ask for `cumulative`")
-            }
-            _ => extrapolated(&TimeStepper { process, subject, reward: index, cumulative, horizon }, options),
+    let one = |index: usize| {
+        let cumulative = matches!(kinds[index / 2], QueryKind::Cumulative { .. });
+        let walk = TimeStepper { process, subject, reward: index, cumulative, horizon };
+        let has_impulse = |state: usize| {
+            process.roles[state] == Role::Due
+                && subject.rewards.get(index).is_some_and(|reward| reward.impulses.get(state) > 0.0)
         };
-        if cumulative { subject.with_start(index, estimate) } else { estimate }
+        let mut reached = (0..earliest.len()).filter(|&state| earliest[state] <= horizon);
+        if (cumulative && horizon == 0.0)
+            || reached.clone().all(|state| walk.value(state) == 0.0 && !has_impulse(state))
+        {
+            Estimate::exact(0.0)
+        } else if !cumulative && reached.any(has_impulse) {
+            Estimate::unknown("a clock's firings have no rate at an instant; ask for `cumulative`")
+        } else {
+            extrapolated(&walk, options)
+        }
     };
-    kinds.iter().enumerate().map(one).collect()
+    (0..subject.rewards.len().max(1)).map(one).collect()
 }
 
 fn extrapolated(walk: &TimeStepper, options: &Options) -> Estimate {
-    let mut best =
-        Estimate::unknown("the horizon needs too many steps that divide it and every fixed delay; use `srn simulate`");
-    if walk.horizon == 0.0 {
-        let value = walk.run(0, 1.0);
-        return Estimate::new(value, 1e-14 * value.abs(), METHOD);
-    }
+    let mut best = Estimate::unknown(
+        "the horizon needs too many steps that divide it and resolve every delay; use `srn simulate`",
+    );
     let Some(mut steps) = walk.first_steps() else { return best };
-    let (mut table, mut last_value, mut last_change) = (Richardson::new(1..=6), f64::INFINITY, f64::INFINITY);
-    while walk.work(steps) < MOST_WORK && walk.kept(steps) * 8.0 < options.limits.memory as f64 {
-        let value = table.push(walk.run(steps, walk.horizon / steps as f64));
-        let change = (value - last_value).abs();
+    let largest = (0..walk.process.roles.len()).map(|state| walk.value(state)).fold(0.0, f64::max);
+    let lost = FLOOR * largest * if walk.cumulative { walk.horizon } else { 1.0 };
+    let (mut table, mut last_value, mut last_change) = (Richardson::new(1..=MOST_POWER), f64::INFINITY, f64::INFINITY);
+    let mut last_work = f64::INFINITY;
+    while let Some((result, work)) = walk.run(steps, options.limits.memory) {
+        let value = table.push(result);
         options.monitor.explain(&format!("regenerative: {value:e} with {steps} steps"));
-        // One small change may be luck, and a 0 only that the steps are too coarse.
-        let error = (3.0 * change).max(last_change / 10.0) + 8.0 * f64::EPSILON * steps as f64 * value.abs();
-        if value != 0.0 && error < best.error {
+        let rounding = (ROUNDING_GROWTH * f64::EPSILON + walk.process.rate_error()) * (1 + steps) as f64 * value.abs();
+        if steps == 0 {
+            return Estimate::new(value, rounding, METHOD);
+        }
+        let change = (value - last_value).abs();
+        // A density with a pole leaves a fractional power of the step, whose changes shrink slowly.
+        let slowly =
+            if change > rounding && change < last_change { 2.0 * change / (last_change - change) } else { 0.0 };
+        let error = (CHANGE_FACTOR.max(slowly) * change).max(EARLIER_CHANGE_PART * last_change) + rounding + lost;
+        // A 0 shows only that the steps are too coarse, and changes that grow that they still are.
+        if value != 0.0 && error < best.error && change < last_change.max(rounding) {
             best = Estimate { shortfall: best.shortfall, ..Estimate::new(value, error, METHOD) };
         }
-        if best.meets(options.precision) {
+        let next_work = work * work / std::mem::replace(&mut last_work, work);
+        if best.meets(options.precision / 2.0) || next_work > MOST_WORK || 2.0 * rounding > best.error {
             break;
         }
         (last_value, last_change, steps) = (value, change, 2 * steps);
@@ -78,119 +103,141 @@ struct TimeStepper<'a> {
     horizon: f64,
 }
 
+/// The clocks that started in one step, by running state.
+struct Cohort {
+    born: usize,
+    chances: Vec<f64>,
+}
+
 impl TimeStepper<'_> {
     /// The fewest steps that are short beside every rate and delay, and end on every fixed time.
     fn first_steps(&self) -> Option<usize> {
-        let process = self.process;
-        let fastest = (0..process.roles.len())
-            .filter(|&state| !matches!(process.roles[state], Role::Due | Role::Fresh(_)))
-            .map(|state| process.exit_rate(state));
-        let fastest =
-            fastest.chain(process.delays.iter().map(|delay| 1.0 / super::jumps::mean(delay))).fold(0.0, f64::max);
-        let marks =
-            process.delays.iter().flat_map(|delay| law(delay).map_or([least_time(delay); 2], |law| law.support.into()));
-        let marks: Vec<f64> = marks.map(|mark| mark / self.horizon).filter(|&mark| mark < 1.0).collect();
+        let Self { process, horizon, .. } = *self;
+        if horizon == 0.0 {
+            return Some(0);
+        }
+        let is_timed = |state: &usize| matches!(process.roles[*state], Role::Free | Role::Running { .. });
+        let exit_rates = (0..process.roles.len()).filter(is_timed).map(|state| process.exit_rate(state));
+        let pace = |delay: &Delay<f64>| {
+            let may_end = Law::of(delay).filter(|law| law.tails(horizon)[0] > 0.0);
+            (1.0 / mean(delay)).max(may_end.map_or(0.0, |law| 1.0 / (law.spread * law.centre.min(horizon))))
+        };
+        let fastest = exit_rates.chain(process.delays.iter().map(pace)).fold(0.0, f64::max);
+        let marks = process
+            .delays
+            .iter()
+            .flat_map(|delay| Law::of(delay).map_or([least_time(delay); 2], |law| law.support.into()));
+        let marks: Vec<f64> = marks.map(|mark| mark / horizon).filter(|&mark| mark < 1.0).collect();
         let fits = |steps: &usize| {
             marks
                 .iter()
                 .map(|mark| mark * *steps as f64)
-                .all(|count| (count - count.round()).abs() < 1e-12 * count.max(1.0))
+                .all(|count| (count - count.round()).abs() <= SAME_TIME * count)
         };
-        let base = (1..10_000_000).find(fits)?;
-        Some(base * (2.0 * fastest * self.horizon / base as f64).ceil().clamp(1.0, 1e10) as usize)
+        let base = (1..MOST_DIVISIONS).find(fits)?;
+        let steps = base as f64 * (FIRST_PARTS * fastest * horizon / base as f64).ceil().max(1.0);
+        (steps * STEP_OVERHEAD < MOST_WORK).then_some(steps as usize)
     }
 
-    /// Probabilities held at once.
-    fn kept(&self, steps: usize) -> f64 {
-        let longest =
-            |delay| fixed_time(delay).unwrap_or_else(|| law(delay).map_or(f64::INFINITY, |law| law.support.1));
-        let share =
-            self.process.delays.iter().map(|delay| (longest(delay) / self.horizon).min(1.0)).fold(0.0, f64::max);
-        (2.0 + share * steps as f64) * self.process.roles.len() as f64
+    /// What a state counts for at an instant.
+    fn value(&self, state: usize) -> f64 {
+        let is_asked = (self.subject.ends[state] == Some(true)) != self.subject.is_complement;
+        self.subject.rewards.get(self.reward).map_or(f64::from(u8::from(is_asked)), |reward| reward.rates.get(state))
     }
 
-    fn work(&self, steps: usize) -> f64 {
-        4.0 * steps as f64 * self.kept(steps)
-    }
-
-    fn run(&self, steps: usize, step: f64) -> f64 {
+    /// The result, and the work that it took. `None` if that, or the memory, would be too much.
+    fn run(&self, steps: usize, memory: usize) -> Option<(f64, f64)> {
         let Self { process, subject, .. } = *self;
-        let size = process.roles.len();
-        let endings: Vec<Vec<f64>> = process.delays.iter().map(|delay| ending_chances(delay, step, steps)).collect();
-        let oldest = endings.iter().map(Vec::len).max().unwrap_or(0);
-        let open = |state: &usize| {
-            subject.ends[*state].is_none() && matches!(process.roles[*state], Role::Free | Role::Running { .. })
+        let (size, step) = (process.roles.len(), self.horizon / steps as f64);
+        let with_role = |is_wanted: fn(Role) -> bool| {
+            Vec::from_iter((0..size).filter(|&state| subject.ends[state].is_none() && is_wanted(process.roles[state])))
         };
-        let (free, running): (Vec<usize>, Vec<usize>) =
-            (0..size).filter(open).partition(|&state| process.roles[state] == Role::Free);
-        let reward = subject.rewards.get(self.reward);
-        // What has no clock, and then the running states by the age of theirs.
-        let mut layers: VecDeque<Vec<f64>> = VecDeque::from([vec![0.0; size]]);
-        let mut entering = vec![0.0; size];
+        let (free, running) =
+            (with_role(|role| role == Role::Free), with_role(|role| matches!(role, Role::Running { .. })));
+        let mut endings: Vec<Vec<[f64; 2]>> = vec![Vec::new(); process.delays.len()];
+        let mut cohorts: VecDeque<Cohort> = VecDeque::new();
+        // What has no clock, and what comes to a state during the step with its clock not yet started.
+        let (mut settled, mut entering) = (vec![0.0; size], vec![0.0; size]);
         process.initial().for_each(|(state, chance)| entering[state] += chance);
-        let (mut settled, mut earned) = (vec![0.0; size], 0.0);
-        for done in 0.. {
-            for (state, chance) in
-                entering.iter_mut().enumerate().map(|(state, chance)| (state, std::mem::take(chance)))
-            {
-                match process.roles[state] {
-                    Role::Fresh(start) if subject.ends[state].is_none() => layers[0][start] += chance,
-                    Role::Free | Role::Fresh(_) | Role::Running { .. } | Role::Due => settled[state] += chance,
-                }
+        let (mut earned, mut work, mut times) = (0.0, 0.0, Vec::new());
+        for done in 0..=steps {
+            cohorts.extend(self.enter(&mut entering, &mut settled).map(|chances| Cohort { born: done, chances }));
+            work += STEP_OVERHEAD + ((2 + cohorts.len()) * size) as f64;
+            if work > MOST_WORK || size_of::<f64>() * (cohorts.len() * size + 2 * done * endings.len()) > memory {
+                return None;
             }
             if done == steps {
                 break;
             }
-            let mut advance = |layer: &mut Vec<f64>, states: &[usize], entering: &mut [f64]| {
-                let before: Vec<f64> = states.iter().map(|&state| layer[state] * step).collect();
-                for (&state, time) in states.iter().zip(before).filter(|entry| entry.1 != 0.0) {
-                    earned += reward.map_or(0.0, |reward| time * reward.0.rates.get(state));
-                    for (target, rate) in process.moves(state) {
-                        layer[state] -= time * rate;
-                        let keeps = open(&target) && process.roles[target] != Role::Free;
-                        *if keeps { &mut layer[target] } else { &mut entering[target] } += time * rate;
-                    }
-                }
-            };
-            advance(&mut settled, &free, &mut entering);
-            layers.iter_mut().for_each(|layer| advance(layer, &running, &mut entering));
-            for (age, layer) in layers.iter_mut().enumerate() {
-                earned += self.end_clocks(
-                    layer,
-                    &running,
-                    |delay| endings[delay].get(age).copied().unwrap_or(1.0),
-                    &mut entering,
-                );
+            let oldest = cohorts.front().map_or(0, |cohort| done - cohort.born);
+            for (delay, known) in process.delays.iter().zip(&mut endings).filter(|entry| entry.1.len() <= oldest) {
+                known.push(ending_chances(delay, known.len() as f64 * step, (known.len() + 1) as f64 * step));
             }
-            layers.push_front(vec![0.0; size]);
-            layers.truncate(oldest + 1);
+            earned += self.advance(&mut settled, &free, step, &mut entering, &mut times);
+            for Cohort { born, chances } in &mut cohorts {
+                earned += self.advance(chances, &running, step, &mut entering, &mut times);
+                earned += self.end_clocks(chances, &running, |delay| endings[delay][done - *born], &mut entering);
+            }
+            while cohorts.pop_front_if(|cohort| cohort.chances.iter().all(|&chance| chance == 0.0)).is_some() {}
         }
-        let value = |state: usize| {
-            reward.map_or(f64::from(u8::from(subject.ends[state] == Some(true))), |reward| reward.0.rates.get(state))
-        };
-        let now = layers
-            .iter()
-            .chain([&settled])
-            .flat_map(|layer| layer.iter().enumerate())
-            .map(|(state, chance)| chance * value(state));
-        if self.cumulative { earned } else { now.sum() }
+        let all = cohorts.iter().map(|cohort| &cohort.chances).chain([&settled]);
+        let now = all.flat_map(|chances| chances.iter().enumerate()).map(|(state, chance)| chance * self.value(state));
+        Some((if self.cumulative { earned } else { now.sum() }, work))
+    }
+
+    /// Empties `entering`. Gives the clocks that start, if any do.
+    fn enter(&self, entering: &mut [f64], settled: &mut [f64]) -> Option<Vec<f64>> {
+        let mut started = None;
+        for (state, chance) in entering.iter_mut().map(std::mem::take).enumerate().filter(|entry| entry.1 > FLUSHED) {
+            match self.process.roles[state] {
+                Role::Fresh(start) if self.subject.ends[state].is_none() => {
+                    started.get_or_insert_with(|| vec![0.0; settled.len()])[start] += chance
+                }
+                Role::Free | Role::Fresh(_) | Role::Running { .. } | Role::Due => settled[state] += chance,
+            }
+        }
+        started
+    }
+
+    /// One step of Euler's method on the exponential moves out of `states`. Gives what is earned. `times` is scratch space.
+    fn advance(
+        &self,
+        chances: &mut [f64],
+        states: &[usize],
+        step: f64,
+        entering: &mut [f64],
+        times: &mut Vec<f64>,
+    ) -> f64 {
+        times.clear();
+        times.extend(states.iter().map(|&state| chances[state] * step));
+        let mut earned = 0.0;
+        for (&state, &time) in states.iter().zip(&*times).filter(|entry| *entry.1 != 0.0) {
+            earned += time * self.value(state);
+            for (target, rate) in self.process.moves(state) {
+                chances[state] -= time * rate;
+                let keeps_clock = self.subject.clock(self.process, target).is_some();
+                *if keeps_clock { &mut chances[target] } else { &mut entering[target] } += time * rate;
+            }
+            chances[state] = flushed(chances[state]);
+        }
+        earned
     }
 
     /// Fires the clocks of one age, each with its delay's chance. Gives the impulses.
     fn end_clocks(
         &self,
-        layer: &mut [f64],
+        chances: &mut [f64],
         running: &[usize],
-        chance: impl Fn(usize) -> f64,
+        ending: impl Fn(usize) -> [f64; 2],
         entering: &mut [f64],
     ) -> f64 {
         let mut earned = 0.0;
         for &state in running {
             let Role::Running { delay, due } = self.process.roles[state] else { continue };
-            let fired = layer[state] * chance(delay);
+            let [fired, left] = ending(delay).map(|part| flushed(part * chances[state]));
+            chances[state] = left;
             if fired != 0.0 {
-                layer[state] -= fired;
-                earned += self.subject.rewards.get(self.reward).map_or(0.0, |reward| fired * reward.1.rates.get(due));
+                earned += self.subject.rewards.get(self.reward).map_or(0.0, |reward| fired * reward.impulses.get(due));
                 self.process.moves(due).for_each(|(target, chance)| entering[target] += fired * chance);
             }
         }
@@ -198,24 +245,33 @@ impl TimeStepper<'_> {
     }
 }
 
-/// For each age in steps, the chance that a clock of that age ends within the next.
-fn ending_chances(delay: &Delay<f64>, step: f64, steps: usize) -> Vec<f64> {
-    let survival: Box<dyn Fn(f64) -> f64> = match (fixed_time(delay), law(delay)) {
-        (None, Some(law)) => law.survival,
-        (time, _) => Box::new(move |age| f64::from(u8::from(age < time.unwrap_or(0.0) * (1.0 - 1e-11)))),
+/// The chances that a clock of one age has ended by another, and that it has not.
+fn ending_chances(delay: &Delay<f64>, from: f64, to: f64) -> [f64; 2] {
+    let Some(law) = Law::of(delay) else {
+        return if to < least_time(delay) * (1.0 - 2.0 * SAME_TIME) { [0.0, 1.0] } else { [1.0, 0.0] };
     };
-    let ages = (0..steps).map(|age| (survival(age as f64 * step), survival((age + 1) as f64 * step)));
-    ages.take_while(|(now, _)| *now > 0.0).map(|(now, next)| 1.0 - next / now).collect()
+    // An end of the support that rounding has moved off its step would let a little probability through.
+    let on_mark = |time: f64| {
+        [law.support.0, law.support.1]
+            .into_iter()
+            .find(|mark| (time - mark).abs() <= 2.0 * SAME_TIME * time)
+            .unwrap_or(time)
+    };
+    let [[ended, alive], [ended_then, alive_then]] = [from, to].map(|time| law.tails(on_mark(time)));
+    if alive < FLUSHED {
+        return [1.0, 0.0];
+    }
+    [if ended_then < alive { ended_then - ended } else { alive - alive_then }, alive_then].map(|chance| chance / alive)
 }
 
 fn least_time(delay: &Delay<f64>) -> f64 {
-    fixed_time(delay).or_else(|| law(delay).map(|law| law.support.0)).unwrap_or(0.0)
+    fixed_time(delay).or_else(|| Law::of(delay).map(|law| law.support.0)).unwrap_or(0.0)
 }
 
 /// No state is reached sooner than this. Clocks never overlap, so their least times add up.
 fn earliest_times(process: &Mrgp, subject: &Subject) -> Vec<f64> {
     let mut earliest = vec![f64::INFINITY; process.roles.len()];
-    let least: Vec<f64> = process.delays.iter().map(|delay| least_time(delay) * (1.0 - 1e-12)).collect();
+    let least: Vec<f64> = process.delays.iter().map(|delay| least_time(delay) * (1.0 - SAME_TIME)).collect();
     let mut queue: BinaryHeap<_> = process.initial().map(|(state, _)| std::cmp::Reverse((0_u64, state))).collect();
     while let Some(std::cmp::Reverse((bits, state))) = queue.pop() {
         let time = f64::from_bits(bits);

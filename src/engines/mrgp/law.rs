@@ -1,0 +1,150 @@
+//! The distributions of delays, with both tails to their own relative precision.
+//!
+//! A time is given by its *offset*, the logarithm of its ratio to the law's centre. In that variable no density
+//! overflows, and a narrow one loses no digits.
+
+use crate::net::Delay;
+use std::f64::consts::{SQRT_2, TAU};
+
+#[derive(Clone, Copy)]
+pub struct Law {
+    form: Form,
+    pub centre: f64,
+    /// The times between which it has a density.
+    pub support: (f64, f64),
+    /// The change of the offset over which the density changes much near the centre.
+    pub spread: f64,
+}
+
+#[derive(Clone, Copy)]
+enum Form {
+    Uniform,
+    Weibull { shape: f64 },
+    Lognormal { sigma: f64 },
+    Gamma { shape: f64 },
+    Pareto { shape: f64 },
+}
+
+/// A narrower law turns on digits that its arguments have lost.
+const LEAST_SPREAD: f64 = 1e-6;
+
+/// The failure ends a sentence about the transition.
+pub fn supports(delay: &Delay<f64>) -> Result<(), &'static str> {
+    match (fixed_time(delay), Law::of(delay)) {
+        (Some(0.0), _) => Err("has a delay of 0, and should be `immediate`"),
+        (Some(_), _) => Ok(()),
+        (_, Some(law)) if mean(delay).is_normal() && law.centre.is_normal() && law.spread > LEAST_SPREAD => Ok(()),
+        (_, Some(_)) => Err("has a delay with an infinite mean, or one that is all but fixed"),
+        (_, None) => Err("has a phase-type delay beside priorities or `memory identical`"),
+    }
+}
+
+pub fn fixed_time(delay: &Delay<f64>) -> Option<f64> {
+    if let Delay::Det { time } = *delay {
+        return Some(time);
+    }
+    if let Delay::Uniform { low, high } = *delay { (low == high).then_some(low) } else { None }
+}
+
+pub fn mean(delay: &Delay<f64>) -> f64 {
+    delay.mean().unwrap_or(f64::NAN)
+}
+
+impl Law {
+    /// `None` for a fixed delay, and for the phase-type ones that are no gamma distribution.
+    pub fn of(delay: &Delay<f64>) -> Option<Self> {
+        let unbounded = |form, centre, spread| Self { form, centre, support: (0.0, f64::INFINITY), spread };
+        let gamma = |shape: f64, rate: f64| unbounded(Form::Gamma { shape }, shape / rate, shape.powf(-0.5));
+        Some(match *delay {
+            Delay::Uniform { low, high } if low < high => {
+                Self { form: Form::Uniform, centre: high, support: (low, high), spread: 1.0 }
+            }
+            Delay::Weibull { shape, scale } => unbounded(Form::Weibull { shape }, scale, 1.0 / shape),
+            Delay::Lognormal { mu, sigma } => unbounded(Form::Lognormal { sigma }, mu.exp(), sigma),
+            Delay::Pareto { shape, minimum } => {
+                Self { support: (minimum, f64::INFINITY), ..unbounded(Form::Pareto { shape }, minimum, 1.0 / shape) }
+            }
+            Delay::Gamma { shape, rate } | Delay::Erlang { phases: shape, rate } => gamma(shape, rate),
+            Delay::Exponential { rate } => gamma(1.0, rate),
+            Delay::Uniform { .. }
+            | Delay::Det { .. }
+            | Delay::Hypoexp { .. }
+            | Delay::Hyperexp { .. }
+            | Delay::PhaseType { .. } => return None,
+        })
+    }
+
+    pub fn offset(&self, time: f64) -> f64 {
+        let near = (time - self.centre) / self.centre;
+        if near.abs() < 0.5 { near.ln_1p() } else { (time / self.centre).ln() }
+    }
+
+    /// Of the offset, within the support.
+    pub fn density(&self, offset: f64) -> f64 {
+        match self.form {
+            Form::Uniform => offset.exp() * self.centre / (self.support.1 - self.support.0),
+            Form::Weibull { shape } => shape * (shape * offset - (shape * offset).exp()).exp(),
+            Form::Lognormal { sigma } => (-(offset / sigma).powi(2) / 2.0).exp() / (sigma * TAU.sqrt()),
+            Form::Gamma { shape } => gamma_peak(shape) * (-shape * above_tangent(offset)).exp(),
+            Form::Pareto { shape } => shape * (-shape * offset).exp(),
+        }
+    }
+
+    /// The spread at an offset, which a Weibull or gamma density's right tail narrows.
+    pub fn spread_at(&self, offset: f64) -> f64 {
+        match self.form {
+            Form::Weibull { shape } => self.spread * (-shape * offset.max(0.0) / 2.0).exp(),
+            Form::Gamma { .. } => self.spread * (-offset.max(0.0) / 2.0).exp(),
+            Form::Uniform | Form::Lognormal { .. } | Form::Pareto { .. } => self.spread,
+        }
+    }
+
+    /// The chances that the delay has ended by a time, and that it has not.
+    pub fn tails(&self, time: f64) -> [f64; 2] {
+        let (low, high) = self.support;
+        if time <= low || time >= high {
+            return if time <= low { [0.0, 1.0] } else { [1.0, 0.0] };
+        }
+        let offset = self.offset(time);
+        let of_hazard = |total: f64| [-(-total).exp_m1(), (-total).exp()];
+        match self.form {
+            Form::Uniform => [time - low, high - time].map(|part| part / (high - low)),
+            Form::Weibull { shape } => of_hazard((shape * offset).exp()),
+            Form::Pareto { shape } => of_hazard(shape * offset),
+            Form::Lognormal { sigma } => [-1.0, 1.0].map(|side| libm::erfc(side * offset / (sigma * SQRT_2)) / 2.0),
+            Form::Gamma { shape } => gamma_tails(shape, shape * offset.exp(), self.density(offset)),
+        }
+    }
+}
+
+/// e^x - 1 - x, by its series where that would cancel.
+fn above_tangent(x: f64) -> f64 {
+    if x.abs() > 0.5 {
+        x.exp_m1() - x
+    } else {
+        (3..20).rev().fold(1.0, |rest, order| 1.0 + rest * x / f64::from(order)) * x * x / 2.0
+    }
+}
+
+/// a^a e^-a / Γ(a), by Stirling's series where the parts would overflow.
+fn gamma_peak(shape: f64) -> f64 {
+    if shape < 100.0 {
+        return shape.powf(shape) * (-shape).exp() / libm::tgamma(shape);
+    }
+    let square = shape.powi(-2);
+    (shape / TAU).sqrt() * (-(1.0 / 12.0 - square * (1.0 / 360.0 - square / 1260.0)) / shape).exp()
+}
+
+/// The incomplete gamma function, by its series below the mode and Legendre's continued fraction above it.
+/// `front` is x^a e^-x / Γ(a).
+fn gamma_tails(shape: f64, x: f64, front: f64) -> [f64; 2] {
+    // Both need a few times the root of the shape in terms, and are summed from the last.
+    let terms = (100.0 + 10.0 * shape.sqrt()) as u32;
+    if x < shape + 1.0 {
+        let below = front / shape * (1..terms).rev().fold(1.0, |rest, term| 1.0 + rest * x / (shape + f64::from(term)));
+        return [below, 1.0 - below];
+    }
+    let level = |rest: f64, term: f64| term * (shape - term) / (x - shape + 2.0 * term + 1.0 + rest);
+    let above = front / (x - shape + 1.0 + (1..terms).rev().map(f64::from).fold(0.0, level));
+    [1.0 - above, above]
+}
