@@ -20,6 +20,8 @@ mod api;
 mod check;
 mod cli;
 mod compiled;
+#[cfg(test)]
+mod cross_check;
 mod diagnostic;
 mod engines;
 mod explore;

@@ -21,6 +21,9 @@ pub use request::{Aspect, Request};
 pub use router::Router;
 
 #[cfg(test)]
+pub use list::ENGINES;
+
+#[cfg(test)]
 pub mod testing;
 #[cfg(test)]
 mod tests;

@@ -11,6 +11,7 @@ use crate::diagnostic::{Diagnostic, Kind};
 use crate::explore::{self, Graph};
 use crate::net::Net;
 use crate::numeric::Estimate;
+use crate::numeric::underflow::LEAST_UNDISTURBED;
 use crate::transform::expand_phases;
 use std::cell::OnceCell;
 
@@ -32,6 +33,8 @@ struct Routing {
     refusals: Vec<(usize, Refusal)>,
     tried: [bool; ENGINES.len()],
     is_settled: bool,
+    /// The second tries come in the order of their precision, so one estimate from them is the last word.
+    had_second_try: bool,
 }
 
 impl Router {
@@ -125,7 +128,7 @@ impl Routing {
     fn best_offer(&mut self, survey: &mut Survey, request: &Request) -> Result<Option<(Cost, usize)>, Diagnostic> {
         let mut offers = Vec::new();
         for (index, engine) in ENGINES.iter().enumerate() {
-            let wants_second_try = request.is_judged && self.best.is_some() && survey.options.method.is_none();
+            let wants_second_try = self.wants_second_try(request) && survey.options.method.is_none();
             let is_allowed = match survey.options.engine {
                 Some(forced) => forced == engine.name(),
                 None => wants_second_try || !engine.is_second_try(),
@@ -151,6 +154,7 @@ impl Routing {
         match reply {
             Ok(estimate) => {
                 self.is_settled = options.accepts(estimate.value, estimate.error);
+                self.had_second_try |= ENGINES[engine].is_second_try() && estimate.error.is_finite();
                 if self.best.as_ref().is_none_or(|best| estimate.error < best.error) {
                     self.best = Some(estimate);
                 }
@@ -160,6 +164,13 @@ impl Routing {
                 self.refusals.push((engine, refusal));
             }
         }
+    }
+
+    /// No more digits help where the answer lies below the range of a double.
+    fn wants_second_try(&self, request: &Request) -> bool {
+        let may_gain =
+            |best: &Estimate| best.error.is_infinite() || (request.is_judged && best.error > LEAST_UNDISTURBED);
+        !self.had_second_try && self.best.as_ref().is_some_and(may_gain)
     }
 
     fn has_estimate(&self) -> bool {

@@ -89,7 +89,13 @@ impl Accuracy {
         let worst = node.operands().map(&operand).max().unwrap_or(Self::Plain(0));
         match *node {
             Node::Level(_) | Node::Query(_) | Node::Derivative(..) => Self::Rounded,
-            _ if worst == Self::Rounded => return if ty == Type::Real { worst } else { Self::Plain(0) },
+            _ if worst == Self::Rounded => {
+                if ty == Type::Real {
+                    worst
+                } else {
+                    Self::Plain(0)
+                }
+            }
             Node::Binary(Binary::Binomial, ..) => Self::Extended,
             Node::Literal(_) | Node::Tokens(_) | Node::Enabled(_) | Node::Dead => Self::Plain(0),
             Node::Parameter(..) | Node::If(..) | Node::Fold(Fold::Min | Fold::Max, _) => worst,

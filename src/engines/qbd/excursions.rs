@@ -95,7 +95,7 @@ fn estimates(
     let estimate = |([gains, losses], parts): (&[Estimate; 2], &[Values; 2])| {
         let net = gains.plus(&losses.times(-1.0));
         // A chance within an excursion may have underflowed.
-        let lost = LEAST_PRECISE * parts[0].largest().max(parts[1].largest());
+        let lost = if net.error > 0.0 { LEAST_PRECISE * parts[0].largest().max(parts[1].largest()) } else { 0.0 };
         let error = net.error + relative * (gains.value + losses.value) + lost;
         Estimate {
             shortfall: net.shortfall.or(shortfall.clone()),

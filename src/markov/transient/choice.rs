@@ -42,6 +42,10 @@ const USUAL_PHASES: usize = 200;
 const USUAL_VECTORS: f64 = 6.0;
 const LEAST_PROJECTION_COST: f64 = 4e8;
 
+/// Some ten times as many solutions as a derivative by differences takes, since that is less precise.
+const DIFFERENCES: f64 = 100.0;
+/// About the least relative error that the iterative solves of a projection leave.
+const PROJECTION_ERROR: f64 = 1e-11;
 /// An error this small comes of underflow alone, and no other method does better.
 const ONLY_UNDERFLOW: f64 = 1e10 * FLOOR;
 
@@ -119,8 +123,17 @@ fn on_all_states(problem: Problem, questions: &[Question], budget: f64, settings
     let resolvent = if dense > CHEAP { affordable_resolvent(problem, allowed, settings) } else { None };
     let rival = resolvent.as_ref().map_or(alternative, |resolvent| bands * resolvent.cost(USUAL_PHASES)).min(budget);
 
+    // Where another method's derivative has cancelled, one from many more steps has too.
+    let stepping_error = match problem.derivative {
+        Some(_) => f64::MAX,
+        None => f64::EPSILON * uniformization::steps_to(problem, horizon(questions)),
+    };
     let mut attempts = vec![TransientAttempt::Projection(rival)];
     attempts.extend(resolvent.map(TransientAttempt::Resolvent));
+    // Differences of values are far quicker than so many steps, and are tried if this gives nothing.
+    let by_differences =
+        DIFFERENCES * squaring::cost(Problem { derivative: None, ..problem }, questions, settings.memory);
+    let may_step = may_step && (problem.derivative.is_none() || stepping <= by_differences.max(CHEAP));
     let steps = may_step.then_some(TransientAttempt::Uniformization);
     let squares = (dense <= budget).then_some(TransientAttempt::Squaring);
     attempts.extend(if stepping < dense { [steps, squares] } else { [squares, steps] }.into_iter().flatten());
@@ -129,6 +142,8 @@ fn on_all_states(problem: Problem, questions: &[Question], budget: f64, settings
     }
     for attempt in attempts {
         let estimates = match attempt {
+            TransientAttempt::Projection(_) if !best.could_gain_from(PROJECTION_ERROR) => None,
+            TransientAttempt::Uniformization if stepping > CHEAP && !best.could_gain_from(stepping_error) => None,
             TransientAttempt::Projection(most) if projection_cost(problem, questions) >= most => None,
             TransientAttempt::Projection(most) => Some(projection::solve(problem, questions, most, settings)),
             TransientAttempt::Resolvent(resolvent) => Some(resolvent.solve(questions, allowed, settings)),
@@ -203,6 +218,15 @@ impl BestEstimates {
             problem.generator.fastest_rate() * horizon(questions)
         );
         Self { estimates: vec![Estimate::unknown(why); questions.len()], precision: settings.precision }
+    }
+
+    /// Whether a method whose relative error is at least this could improve an estimate that misses the precision.
+    fn could_gain_from(&self, least_error: f64) -> bool {
+        let is_open = |estimate: &&Estimate| !estimate.meets(self.precision) && estimate.error >= ONLY_UNDERFLOW;
+        self.estimates
+            .iter()
+            .filter(is_open)
+            .any(|estimate| estimate.error.is_infinite() || estimate.relative_error().min(1.0) > least_error)
     }
 
     /// Tells whether no other method need be tried.

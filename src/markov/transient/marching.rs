@@ -130,6 +130,8 @@ fn read<W: Waiting>(
     let estimate = Estimate::new(value, truncation + rounding, W::METHOD);
     let is_hopeless = missed <= RESOLVED * precision * length && truncation <= rounding / 4.0;
     let is_final = (value + estimate.error).is_finite() && (estimate.meets(precision / 2.0) || is_hopeless);
-    let is_smooth = is_final && missed <= precision * length && propagator.roughness(&passage) <= precision;
+    // The error of a derivative is relative to the whole course of the distribution, however far that decays.
+    let scale = if course.problem.derivative.is_some() { length.max(space.first_length) } else { length };
+    let is_smooth = is_final && missed.max(propagator.roughness(&passage)) <= precision * scale;
     Marched { estimate, is_smooth, is_final }
 }

@@ -128,11 +128,11 @@ impl Propagator {
         error * (1.0 + self.rate * passage.time) * magnified.max(length) + f64::EPSILON * steps * length
     }
 
-    /// The part of the distribution that still swings quickly beside the time.
+    /// The length of the part of the distribution that still swings quickly beside the time.
     pub fn roughness(&self, passage: &Passage) -> f64 {
         let phase = undone(&self.small, self.rate * passage.time / FILTER_CORNER) * &self.small;
         let filtered = (0..FILTER_ORDER).fold(passage.state.clone(), |state, _| &phase * &state - state);
-        FILTER_LOSS * filtered.norm_l2() / passage.state.norm_l2()
+        FILTER_LOSS * filtered.norm_l2()
     }
 }
 

@@ -1,0 +1,107 @@
+//! Random nets through every engine that accepts them. All answers must agree within their errors.
+//!
+//! `nets` writes the models, `witnesses` asks for each answer in every way that there is, and this file compares them.
+
+mod dice;
+mod nets;
+mod witnesses;
+
+use nets::RandomNet;
+use std::collections::BTreeMap;
+use std::ops::Range;
+use std::time::{Duration, Instant};
+use witnesses::Testimony;
+
+#[derive(Default)]
+struct Tally {
+    /// For each witness, how many of its answers another could be compared with.
+    answers: BTreeMap<&'static str, usize>,
+    /// The measures of the nets, and those that no engine gave to the precision, by the reason.
+    measures: usize,
+    refusals: BTreeMap<String, usize>,
+    invalid_nets: usize,
+    conflicts: Vec<String>,
+}
+
+/// A net that takes longer is named, since it may show a method that should have given up.
+const SLOW: Duration = Duration::from_secs(5);
+
+impl Tally {
+    /// Each net has a thread to itself, so that its answers do not depend on the machine.
+    fn alone(seed: u64) -> Self {
+        let start = Instant::now();
+        let tally = rayon::ThreadPoolBuilder::new().num_threads(1).build().unwrap().install(|| Self::of(seed));
+        if start.elapsed() > SLOW {
+            println!("net {seed} took {:.0?}", start.elapsed());
+        }
+        tally.conflicts.iter().for_each(|conflict| println!("{conflict}"));
+        tally
+    }
+
+    fn of(seed: u64) -> Self {
+        let (net, mut tally) = (RandomNet::new(seed), Self::default());
+        let Some(hearing) = witnesses::hear(&net) else { return Self { invalid_nets: 1, ..tally } };
+        tally.measures = net.measures.len();
+        hearing.refusals.into_iter().for_each(|why| *tally.refusals.entry(why).or_default() += 1);
+        for (index, own) in hearing.answers.iter().enumerate() {
+            let others = || {
+                hearing.answers.iter().enumerate().filter(|other| other.0 != index && other.1.quantity == own.quantity)
+            };
+            *tally.answers.entry(own.witness).or_default() += usize::from(others().next().is_some());
+            if let Some((_, other)) = others().find(|other| other.0 > index && !agree(own, other.1)) {
+                tally.conflicts.push(format!("net {seed}:\n{own:?}\n{other:?}\n{}", net.text()));
+                break;
+            }
+        }
+        tally
+    }
+
+    fn joined(mut self, other: Self) -> Self {
+        other.answers.into_iter().for_each(|(witness, count)| *self.answers.entry(witness).or_default() += count);
+        other.refusals.into_iter().for_each(|(why, count)| *self.refusals.entry(why).or_default() += count);
+        self.conflicts.extend(other.conflicts);
+        Self { measures: self.measures + other.measures, invalid_nets: self.invalid_nets + other.invalid_nets, ..self }
+    }
+}
+
+fn agree(a: &Testimony, b: &Testimony) -> bool {
+    a.range.low <= b.range.high && b.range.low <= a.range.high
+}
+
+fn cross_check(seeds: Range<u64>) {
+    let threads = std::thread::available_parallelism().map_or(1, usize::from) as u64;
+    let share = &|first: u64| {
+        seeds
+            .clone()
+            .skip(first as usize)
+            .step_by(threads as usize)
+            .map(Tally::alone)
+            .fold(Tally::default(), Tally::joined)
+    };
+    let tally = std::thread::scope(|scope| {
+        let shares = Vec::from_iter((0..threads).map(|first| scope.spawn(move || share(first))));
+        shares.into_iter().map(|share| share.join().unwrap()).fold(Tally::default(), Tally::joined)
+    });
+    println!("{} nets, of which {} break a rule of the language", seeds.end - seeds.start, tally.invalid_nets);
+    tally.answers.iter().for_each(|(witness, count)| println!("{count:>9} answers by {witness}"));
+    println!("{:>9} measures", tally.measures);
+    tally.refusals.iter().for_each(|(why, count)| println!("{count:>9} refused: {why}"));
+    assert!(tally.conflicts.is_empty(), "{} nets disagree, and are printed above", tally.conflicts.len());
+    for witness in witnesses::all() {
+        assert!(tally.answers.get(witness).is_some_and(|&count| count > 0), "{witness} never answered");
+    }
+}
+
+#[test]
+fn short_run() {
+    cross_check(0..40);
+}
+
+/// `FIRST` and `NETS` in the environment choose the nets.
+#[test]
+#[ignore = "takes an hour"]
+fn long_run() {
+    let number = |name: &str, usual: u64| std::env::var(name).map_or(usual, |text| text.parse().unwrap());
+    let first = number("FIRST", 1000);
+    cross_check(first..first + number("NETS", 20_000));
+}

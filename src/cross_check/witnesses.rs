@@ -1,0 +1,240 @@
+//! Every way to an answer on one net.
+
+use super::dice::Dice;
+use super::nets::RandomNet;
+use crate::compiled::{Choice, Compiled};
+use crate::diagnostic::Kind;
+use crate::engines::testing::solve_with;
+use crate::engines::{ENGINES, Options};
+use crate::explore::Limits;
+use crate::markov::Method;
+use crate::measures::{Answer, Simulation, Solution, simulate};
+use crate::numeric::Interval;
+use crate::structure::performance_bounds;
+use std::time::Duration;
+
+/// That a quantity lies in a range.
+#[derive(Debug)]
+pub struct Testimony {
+    pub witness: &'static str,
+    pub quantity: String,
+    pub range: Interval,
+}
+
+#[derive(Default)]
+pub struct Hearing {
+    pub answers: Vec<Testimony>,
+    /// Why the router left a measure without a precise answer.
+    pub refusals: Vec<String>,
+}
+
+const ROUTER: &str = "the router";
+const PROOF: &str = "proved bounds";
+const UNLUMPED: &str = "no lumping";
+const OTHER_UNIT: &str = "another unit of time";
+const REORDERED: &str = "reordered declarations";
+const WITH_STRANGER: &str = "an unrelated part";
+const OTHER_LAW: &str = "the same delay by another name";
+const CAPPED: &str = "a far limit on the queue";
+const LINEAR_BOUNDS: &str = "linear bounds";
+const SIMULATION: &str = "simulation";
+
+/// Enough for every bounded net here, and so few that a hopeless truncation ends soon.
+const MOST_STATES: usize = 2500;
+/// Time steps on general delays are slow to reach more.
+const CLOCKED_PRECISION: f64 = 1e-4;
+/// A limit on the queue changes nothing if it is reached with less than this chance.
+const NEVER: f64 = 1e-30;
+/// The precision of a simulation, and how many of its half-widths it may be off. That is far more than 95% needs, so
+/// that a million of them do not fail by chance.
+const SIMULATED_PRECISION: f64 = 0.02;
+const HALF_WIDTHS: f64 = 4.0;
+/// A longer passage takes long to simulate.
+const LONGEST_SIMULATED: f64 = 50.0;
+const LONG_TIME: f64 = 5e4;
+
+pub fn all() -> impl Iterator<Item = &'static str> {
+    let others =
+        [ROUTER, PROOF, UNLUMPED, OTHER_UNIT, REORDERED, WITH_STRANGER, OTHER_LAW, CAPPED, LINEAR_BOUNDS, SIMULATION];
+    ENGINES.iter().map(|engine| engine.name()).chain(Method::ALL.map(Method::name)).chain(others)
+}
+
+/// `None` if the net breaks a rule, as one with a timeless trap does.
+pub fn hear(net: &RandomNet) -> Option<Hearing> {
+    let (text, mut dice, mut hearing) = (net.text(), Dice::new(!net.seed), Hearing::default());
+    let precision = if net.has_clocks { CLOCKED_PRECISION } else { dice.pick(&[1e-3, 1e-8, 1e-8, 1e-11]) };
+    let options = Options {
+        precision,
+        limits: Limits { max_states: Some(MOST_STATES), ..Limits::default() },
+        ..Options::default()
+    };
+    let routed = solve_with(&text, &options);
+    if routed.diagnostics.iter().any(|said| said.kind == Kind::Model && !said.message.contains("NaN")) {
+        return None;
+    }
+    hearing.take(ROUTER, &routed);
+    hearing.note_refusals(net, &routed);
+    for engine in ENGINES {
+        hearing.take(engine.name(), &solve_with(&text, &Options { engine: Some(engine.name()), ..options }));
+    }
+    let method = dice.pick(&Method::ALL);
+    let is_quick = net.orders <= 4.0
+        || matches!(method, Method::Gth | Method::Direct | Method::Multilevel | Method::Stiff | Method::Krylov);
+    if is_quick {
+        hearing.take(method.name(), &solve_with(&text, &Options { method: Some(method), ..options }));
+    }
+    if net.orders <= 4.0 && !net.is_open && !net.has_clocks {
+        hearing.take(UNLUMPED, &solve_with(&text, &Options { certify: true, reduce: false, ..options }));
+    }
+    for (witness, variant) in variants(net, &mut dice) {
+        hearing.take(witness, &solve_with(&variant, &options));
+    }
+    if text.contains("/*cap*/") && !routed.answers.is_empty() {
+        hearing.with_cap(net, &Options { limits: Limits::default(), ..options });
+    }
+    hearing.with_bounds(&text);
+    if net.orders == 1.0 && !net.has_fixpoint {
+        hearing.with_simulation(net, &routed);
+    }
+    Some(hearing)
+}
+
+/// Other texts for the same numbers.
+fn variants(net: &RandomNet, dice: &mut Dice) -> Vec<(&'static str, String)> {
+    let text = net.text();
+    let mut lines: Vec<&str> = text.lines().collect();
+    dice.shuffle(&mut lines);
+    let unit = dice.pick(&["param unit = 3600.0;", "param unit = 1e-7;"]);
+    let mut variants = vec![(OTHER_UNIT, text.replace("param unit = 1.0;", unit)), (REORDERED, lines.join("\n"))];
+    if net.is_tolerant {
+        let timing = dice.pick(&["rate 0.7 * unit", "delay erlang(2, unit)"]);
+        let stranger =
+            format!("place odd; timed on: () -> odd, inhibit odd, {timing}; immediate off: odd -> (), weight 3;");
+        // Its firings would make a clock start afresh.
+        variants.extend((!text.contains("resample")).then(|| (WITH_STRANGER, format!("{text}{stranger}"))));
+    }
+    if text.contains("erlang(") {
+        variants.push((OTHER_LAW, text.replace("erlang(", "gamma(")));
+    }
+    variants
+}
+
+impl Hearing {
+    /// An answer that misses the precision must be honest too.
+    fn take(&mut self, witness: &'static str, solution: &Solution) {
+        for answer in &solution.answers {
+            // A constant is rounded once, and has no error.
+            self.add(witness, &answer.name, Interval::around(answer.value, answer.error).widened(1));
+            answer.proved.into_iter().for_each(|(low, high)| self.add(PROOF, &answer.name, Interval { low, high }));
+        }
+    }
+
+    fn add(&mut self, witness: &'static str, name: &str, range: Interval) {
+        self.answers.push(Testimony { witness, quantity: name.split('_').next().unwrap_or(name).into(), range });
+    }
+
+    fn note_refusals(&mut self, net: &RandomNet, routed: &Solution) {
+        for (name, _) in &net.measures {
+            let answer = routed.answers.iter().find(|answer| answer.name == *name);
+            let quoted = format!("`{name}`");
+            let errors = || routed.diagnostics.iter().filter(|said| said.is_error());
+            let own = errors()
+                .find(|said| said.message.contains(&quoted) || said.notes.iter().any(|note| note.contains(&quoted)));
+            let Some(fault) = own.or(errors().next()).filter(|_| answer.is_none_or(|answer| !answer.precise)) else {
+                continue;
+            };
+            let why = match answer {
+                Some(answer) if answer.error >= answer.value.abs() => "it may be 0",
+                _ if fault.message.contains("could not be found") => {
+                    fault.notes.first().map_or("digits cancel", String::as_str)
+                }
+                _ => &fault.message,
+            };
+            // Without the names.
+            self.refusals.push(
+                why.split('`').step_by(2).collect::<Vec<_>>().join("…").replace("… and …", "…").replace("…, …", "…"),
+            );
+        }
+    }
+
+    /// The queue with a limit that it all but never reaches is a finite net with the same answers.
+    fn with_cap(&mut self, net: &RandomNet, options: &Options) {
+        let spill = format!("measure spill = steady(#q >= 120) + reach(#q >= 120, {} / unit);", net.horizon);
+        let mut capped = solve_with(&(net.text().replace("/*cap*/", ", inhibit 120 * q") + &spill), options);
+        if capped.answers.iter().any(|answer| answer.name == "spill" && answer.value + answer.error < NEVER) {
+            let is_bounded = |query: &str| query.contains("steady") || query.contains("/ unit)");
+            capped
+                .answers
+                .retain(|answer| net.measures.iter().any(|measure| measure.0 == answer.name && is_bounded(&measure.1)));
+            capped
+                .answers
+                .iter_mut()
+                .for_each(|answer| (answer.error, answer.proved) = (answer.error + NEVER.sqrt(), None));
+            self.take(CAPPED, &capped);
+        }
+    }
+
+    fn with_bounds(&mut self, text: &str) {
+        let net = Compiled::alone("model.srn", text).lower(&[], &[]).unwrap();
+        let Ok(bounds) = performance_bounds(&net) else { return };
+        let first = net.transitions.iter().position(|transition| transition.name == "t0").unwrap();
+        for (name, (low, high)) in [("tokens", bounds.tokens[0]), ("firings", bounds.throughputs[first])] {
+            self.add(LINEAR_BOUNDS, name, Interval { low, high });
+        }
+    }
+
+    fn with_simulation(&mut self, net: &RandomNet, routed: &Solution) {
+        let is_quick = |(name, query): &&(String, String)| {
+            let known = routed.answers.iter().find(|answer| answer.name == *name && answer.precise);
+            let ends = if query.contains("time_to") {
+                known.is_some_and(|known| known.value < LONGEST_SIMULATED)
+            } else {
+                query.contains("steady") || query.contains("/ unit)")
+            };
+            ends && known.is_some() && !["derivative", "until", "1e4", "1e9"].iter().any(|word| query.contains(word))
+        };
+        let choice = Choice {
+            measures: net.measures.iter().filter(is_quick).map(|measure| measure.0.clone()).collect(),
+            ..Choice::default()
+        };
+        if choice.measures.is_empty() {
+            return;
+        }
+        let mut ranges = simulated(&net.text(), &choice, net.seed);
+        // A long-run estimate can end before a slow drift shows, so where it differs, runs of a fixed length decide.
+        let differs = |(name, range): &(String, Interval)| {
+            routed.answers.iter().any(|answer| answer.name == *name && !range.holds(answer.value))
+        };
+        if ranges.iter().any(differs) {
+            ranges = simulated(&over_a_long_time(&net.text()), &choice, net.seed);
+        }
+        ranges.into_iter().for_each(|(name, range)| self.add(SIMULATION, &name, range));
+    }
+}
+
+fn simulated(text: &str, choice: &Choice, seed: u64) -> Vec<(String, Interval)> {
+    let compiled = Compiled::alone("model.srn", text);
+    let options = Options { precision: SIMULATED_PRECISION, absolute: SIMULATED_PRECISION, ..Options::default() };
+    let simulation = Simulation { seed, stream: 0, max_time: Duration::from_secs(60) };
+    let answers = simulate(&|unknowns| compiled.build(choice, unknowns), &options, simulation).answers;
+    let range = |answer: Answer| {
+        let doubt = HALF_WIDTHS * answer.error + SIMULATED_PRECISION * answer.value.abs().max(1.0) / 2.0;
+        (answer.name, Interval::around(answer.value, doubt))
+    };
+    answers.into_iter().filter(|answer| answer.precise).map(range).collect()
+}
+
+/// The text with each `steady` as an average over a long time.
+fn over_a_long_time(text: &str) -> String {
+    let mut pieces = text.split("steady(");
+    let first = pieces.next().unwrap_or_default().to_owned();
+    pieces.fold(first, |done, piece| {
+        let mut depth = 1;
+        let closes = |letter: char| {
+            depth += i32::from(letter == '(') - i32::from(letter == ')');
+            depth == 0
+        };
+        let (reward, rest) = piece.split_at(piece.find(closes).unwrap());
+        format!("{done}average({reward}, {LONG_TIME}{rest}")
+    })
+}
