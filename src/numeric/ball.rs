@@ -46,8 +46,8 @@ impl Ball {
 
     /// Whether nothing shows that the two differ.
     pub fn overlaps(&self, other: &Self) -> bool {
-        let difference = self.minus(other);
-        difference.centre.0.abs() <= difference.radius
+        let distance = self.centre.add_accurate(-other.centre).0.abs();
+        distance <= self.radius + other.radius + self.rounding(other, self.centre.0.abs())
     }
 
     /// Near the ends of the range of a double, the second one loses its digits.

@@ -32,8 +32,11 @@ const LEAST_STEPS: i32 = 3;
 pub fn solve(subject: &Differentiand, movement: &Movement, kinds: &[&QueryKind]) -> Vec<Estimate> {
     let precision = subject.model.options.precision;
     let line = Line::new(subject, movement, kinds);
-    let mut tables: Vec<Table> =
-        line.at(0.0, TIGHTEST_PRECISION.max(SPARE_PRECISION * precision)).into_iter().map(Table::new).collect();
+    let mut tables: Vec<DifferenceTable> = line
+        .at(0.0, TIGHTEST_PRECISION.max(SPARE_PRECISION * precision))
+        .into_iter()
+        .map(DifferenceTable::new)
+        .collect();
     let first_step = line.first_step();
     for count in 0..MOST_STEPS {
         let step = first_step / 2_f64.powi(count);
@@ -44,7 +47,7 @@ pub fn solve(subject: &Differentiand, movement: &Movement, kinds: &[&QueryKind])
             table.push(&above, &below, step);
         }
     }
-    let finished = |((table, kind), time_derivative): ((Table, &&QueryKind), &f64)| {
+    let finished = |((table, kind), time_derivative): ((DifferenceTable, &&QueryKind), &f64)| {
         let of_shift = if kind.accumulates() { line.shift * time_derivative } else { 0.0 };
         let derivative = table.best.times(line.sign).plus(&subject.model.rounded(Estimate::exact(of_shift)));
         subject.model.finish(derivative, kind, &movement.reward)
@@ -120,7 +123,7 @@ impl<'a> Line<'a> {
     }
 }
 
-struct Table {
+struct DifferenceTable {
     centre: Estimate,
     slopes: Richardson,
     /// The means of the two sides must lead to the centre, or the steps have passed over a turn of the answer.
@@ -133,7 +136,7 @@ struct Table {
     is_spent: bool,
 }
 
-impl Table {
+impl DifferenceTable {
     fn new(centre: Estimate) -> Self {
         let even_powers = || (1..=MOST_STEPS).map(|half| 2 * half);
         let why = centre.shortfall.as_deref().unwrap_or("its differences do not settle");

@@ -1,9 +1,9 @@
 //! Each request by itself: its markings, its chain, and its answer or the difference of two.
 
-use super::exponential::{self, Rows};
-use super::long::{Work, double, long, power_of_two, size, whole};
-use super::reduction::{Earnings, LongChain, LongState};
-use super::walk::{Role, Visit, walk};
+use super::exponential::{self, LongRows};
+use super::long::{Effort, double, long, power_of_two, size, whole};
+use super::reduction::{LongChain, LongEarnings, LongState};
+use super::walk::{MarkingRole, WalkedMarking, walk};
 use crate::engines::engine::{Cost, Engine};
 use crate::engines::request::{Aspect, Refusal, Reply, Request};
 use crate::engines::survey::Survey;
@@ -39,7 +39,7 @@ impl Engine for PreciseEngine {
         survey.has_graph()?;
         let chain = &survey.findings.graph().ok_or_else(|| Refusal::because("the graph is not small"))?.chain;
         // Less than reading the moves and eliminating the widest level would take.
-        Work::default()
+        Effort::default()
             .spend(LEAST_WORK_PER_MOVE * chain.rate_count() as f64 + (chain.bandwidth() as f64).powi(3) / 3.0)?;
         Ok(Cost::WholeGraph)
     }
@@ -55,13 +55,13 @@ fn answer(net: &Net, request: &Request) -> Reply {
         Aspect::Derivative(parameter) => Some(DifferentiatedNet::new(net, parameter, kind.exprs())?),
         Aspect::Value | Aspect::Complement => None,
     };
-    let (net, model, work) = (model.as_ref().map_or(net, |model| &model.net), model.as_ref(), &mut Work::default());
+    let (net, model, work) = (model.as_ref().map_or(net, |model| &model.net), model.as_ref(), &mut Effort::default());
     let visits = walk(net, model, kind, work)?;
     let time = match kind.time() {
         Some(time) => PreciseReader { model, view: &mut Evaluator::default().at(net, &[]) }.expression(time)?,
         None => Dual::constant(Precise::from_int(0)),
     };
-    let task = Task { kind, is_complement: request.aspect == Aspect::Complement, visits, time };
+    let task = WalkedQuery { kind, is_complement: request.aspect == Aspect::Complement, visits, time };
     if model.is_none() {
         return Ok(task.at(&whole(0), work)?.map_or(Estimate::exact(f64::INFINITY), |outcome| outcome.estimate()));
     }
@@ -74,10 +74,10 @@ fn answer(net: &Net, request: &Request) -> Reply {
     Ok(Estimate { grade: Grade::Estimated, ..derivative.estimate() })
 }
 
-struct Task<'a> {
+struct WalkedQuery<'a> {
     kind: &'a QueryKind,
     is_complement: bool,
-    visits: Vec<Visit>,
+    visits: Vec<WalkedMarking>,
     time: Dual<Precise>,
 }
 
@@ -98,7 +98,7 @@ impl Outcome {
     }
 }
 
-impl Task<'_> {
+impl WalkedQuery<'_> {
     /// The change of the parameter that would double the rate, weight or time which it moves most.
     fn unit_of_change(&self) -> Result<LongFloat, Refusal> {
         let numbers = self.visits.iter().flat_map(|visit| &visit.moves).map(|entry| &entry.1).chain([&self.time]);
@@ -112,10 +112,10 @@ impl Task<'_> {
     }
 
     /// After a step along the derivative. `None` if the answer is infinite.
-    fn at(&self, step: &LongFloat, work: &mut Work) -> Result<Option<Outcome>, Refusal> {
+    fn at(&self, step: &LongFloat, work: &mut Effort) -> Result<Option<Outcome>, Refusal> {
         let mut chain = self.chain(step)?;
         if self.kind.time().is_some() {
-            chain.reduce(|index| self.visits[index].role == Role::Vanishing, work)?;
+            chain.reduce(|index| self.visits[index].role == MarkingRole::Vanishing, work)?;
             return self.timed(&chain, &moved(&self.time, step)?, work).map(Some);
         }
         chain.reduce(|_| true, work)?;
@@ -126,7 +126,7 @@ impl Task<'_> {
         }
         let mut outcome = Outcome { value: whole(0), size: whole(0) };
         for (&end, chance) in ends {
-            let Earnings { reward, size, time } = &chain.states[end].earnings;
+            let LongEarnings { reward, size, time } = &chain.states[end].earnings;
             let (value, size) = if self.kind.reward().is_some() {
                 (reward / time, size / time)
             } else {
@@ -146,16 +146,19 @@ impl Task<'_> {
             }
             let change = long(&visit.earning.derivative)? * step * power_of_two(-STEP_EXPONENT);
             let reward = moved(&visit.earning, step)?;
-            let time = whole(i64::from(visit.role != Role::Vanishing));
-            states.push(LongState { moves, earnings: Earnings { size: size(&reward) + size(&change), reward, time } });
+            let time = whole(i64::from(visit.role != MarkingRole::Vanishing));
+            states.push(LongState {
+                moves,
+                earnings: LongEarnings { size: size(&reward) + size(&change), reward, time },
+            });
         }
         Ok(LongChain::new(states))
     }
 
     /// The chain has no vanishing markings left. One more state takes in the reward as it is earned.
-    fn timed(&self, chain: &LongChain, time: &LongFloat, work: &mut Work) -> Result<Outcome, Refusal> {
+    fn timed(&self, chain: &LongChain, time: &LongFloat, work: &mut Effort) -> Result<Outcome, Refusal> {
         let tangible: Vec<usize> =
-            (0..self.visits.len()).filter(|&index| self.visits[index].role != Role::Vanishing).collect();
+            (0..self.visits.len()).filter(|&index| self.visits[index].role != MarkingRole::Vanishing).collect();
         let place = |index: &usize| tangible.partition_point(|other| other < index);
         let states = || tangible.iter().map(|&index| &chain.states[index]);
         let exit_rate = |state: &LongState| state.moves.values().fold(whole(0), |total, rate| total + rate);
@@ -168,7 +171,7 @@ impl Task<'_> {
             let moves = state.moves.iter().map(|(target, rate)| (place(target), rate.clone()));
             moves.chain([(own, &rate - exit_rate(state))]).collect()
         };
-        let mut rows: Rows = states().enumerate().map(row).collect();
+        let mut rows: LongRows = states().enumerate().map(row).collect();
         let mut largest = states().map(|state| state.earnings.size.clone()).max().unwrap_or_else(|| whole(0));
         let mut outcome = Outcome { value: whole(0), size: whole(0) };
         let vector: Vec<LongFloat> = if self.kind.accumulates() {
@@ -194,7 +197,7 @@ impl Task<'_> {
     }
 
     fn is_target(&self, index: usize) -> bool {
-        self.visits[index].role == Role::End { is_target: true }
+        self.visits[index].role == MarkingRole::End { is_target: true }
     }
 
     fn prize(&self, index: usize) -> LongFloat {

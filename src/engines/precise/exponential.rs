@@ -1,6 +1,6 @@
 //! The matrix exponential on a vector, by uniformization over the whole time, or over a short one and then squaring.
 
-use super::long::{Work, double, whole};
+use super::long::{Effort, double, whole};
 use crate::engines::request::Refusal;
 use crate::numeric::LongFloat;
 
@@ -12,15 +12,15 @@ const MOST_SQUARINGS: f64 = 80.0;
 const SHORTNESS: f64 = 4.0;
 
 /// Each row has the column and value of its entries.
-pub type Rows = Vec<Vec<(usize, LongFloat)>>;
+pub type LongRows = Vec<Vec<(usize, LongFloat)>>;
 
 /// Gives exp(Qt) `vector`, where `rows` hold Q plus `rate` on its diagonal, and `rate` is above every exit rate.
 pub fn apply(
-    rows: &Rows,
+    rows: &LongRows,
     rate: &LongFloat,
     time: &LongFloat,
     vector: &[LongFloat],
-    work: &mut Work,
+    work: &mut Effort,
 ) -> Result<Vec<LongFloat>, Refusal> {
     let (size, jumps) = (rows.len() as f64, double(&(rate * time)));
     let entries = rows.iter().map(Vec::len).sum::<usize>() as f64 + 2.0 * size;
@@ -54,7 +54,7 @@ fn terms(mean: f64, bits: f64) -> f64 {
     count + 2.0
 }
 
-fn series(rows: &Rows, rate: &LongFloat, time: &LongFloat, vector: &[LongFloat], terms: f64) -> Vec<LongFloat> {
+fn series(rows: &LongRows, rate: &LongFloat, time: &LongFloat, vector: &[LongFloat], terms: f64) -> Vec<LongFloat> {
     let (mut term, mut total) = (vector.to_vec(), vector.to_vec());
     // The same series on a vector of ones, in place of exp(rate × time).
     let (mut weight, mut weights) = (whole(1), whole(1));

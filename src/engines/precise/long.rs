@@ -28,9 +28,9 @@ pub fn double(number: &LongFloat) -> f64 {
 }
 
 #[derive(Default)]
-pub struct Work(f64);
+pub struct Effort(f64);
 
-impl Work {
+impl Effort {
     pub fn spend(&mut self, multiplications: f64) -> Result<(), Refusal> {
         self.0 += multiplications;
         if self.0 <= MOST_WORK { Ok(()) } else { Err(Refusal::because("the chain is too large")) }

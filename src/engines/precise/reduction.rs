@@ -2,14 +2,14 @@
 //!
 //! A vanishing marking is just a state in which no time passes.
 
-use super::long::{Work, whole};
+use super::long::{Effort, whole};
 use crate::engines::request::Refusal;
 use crate::numeric::LongFloat;
 use std::collections::{BTreeMap, BTreeSet};
 
 /// A visit earns each of these, divided by the sum of the weights of the moves.
 #[derive(Clone)]
-pub struct Earnings {
+pub struct LongEarnings {
     pub reward: LongFloat,
     /// What the reward would be if none of its terms cancelled.
     pub size: LongFloat,
@@ -19,7 +19,7 @@ pub struct Earnings {
 pub struct LongState {
     /// To other states only. A move to itself changes nothing, and has been paid for.
     pub moves: BTreeMap<usize, LongFloat>,
-    pub earnings: Earnings,
+    pub earnings: LongEarnings,
 }
 
 /// The last state is the start. It takes no time, nothing leads to it, and its weights sum to 1.
@@ -31,7 +31,7 @@ pub struct LongChain {
 impl LongChain {
     /// The first of the states is the initial one.
     pub fn new(mut states: Vec<LongState>) -> Self {
-        let earnings = Earnings { reward: whole(0), size: whole(0), time: whole(0) };
+        let earnings = LongEarnings { reward: whole(0), size: whole(0), time: whole(0) };
         states.push(LongState { moves: [(0, whole(1))].into(), earnings });
         let mut sources = vec![BTreeSet::new(); states.len()];
         for (source, state) in states.iter().enumerate() {
@@ -48,7 +48,7 @@ impl LongChain {
 
     /// Takes out the states that are `wanted`, from the farthest, but for those with no way out by then. If all are
     /// wanted, that leaves one state of each closed class, with the earnings of a cycle through the class.
-    pub fn reduce(&mut self, wanted: impl Fn(usize) -> bool, work: &mut Work) -> Result<(), Refusal> {
+    pub fn reduce(&mut self, wanted: impl Fn(usize) -> bool, work: &mut Effort) -> Result<(), Refusal> {
         for index in (0..self.states.len() - 1).rev().filter(|&index| wanted(index)) {
             if !self.states[index].moves.is_empty() {
                 work.spend((self.sources[index].len() * (self.states[index].moves.len() + 5)) as f64)?;

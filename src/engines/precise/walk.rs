@@ -1,6 +1,6 @@
 //! The markings that one query passes through, vanishing ones too, found by the plain firing rule.
 
-use super::long::Work;
+use super::long::Effort;
 use crate::diagnostic::Diagnostic;
 use crate::engines::request::Refusal;
 use crate::explore::{Dual, PreciseReader};
@@ -15,7 +15,7 @@ const OPERATION_WORK: f64 = 5.0;
 const FUNCTION_WORK: f64 = 1000.0;
 
 #[derive(Clone, Copy, PartialEq)]
-pub enum Role {
+pub enum MarkingRole {
     Vanishing,
     Tangible,
     /// The query ends here, with its target reached or not.
@@ -24,8 +24,8 @@ pub enum Role {
     },
 }
 
-pub struct Visit {
-    pub role: Role,
+pub struct WalkedMarking {
+    pub role: MarkingRole,
     /// The rate or weight of each way out, and the index of the marking that it leads to.
     pub moves: Vec<(usize, Dual<Precise>)>,
     /// The reward rate, plus each impulse times its rate or weight.
@@ -37,8 +37,8 @@ pub fn walk(
     net: &Net,
     model: Option<&DifferentiatedNet>,
     kind: &QueryKind,
-    work: &mut Work,
-) -> Result<Vec<Visit>, Refusal> {
+    work: &mut Effort,
+) -> Result<Vec<WalkedMarking>, Refusal> {
     let mut markings = IndexSet::from([net.initial_tokens()]);
     let (mut visits, mut evaluator) = (Vec::new(), Evaluator::default());
     let per_move = net.transitions.iter().map(|transition| reading_work(net, transition.exprs())).fold(0.0, f64::max);
@@ -63,17 +63,21 @@ fn reading_work(net: &Net, roots: Vec<ExprId>) -> f64 {
     OPERATION_WORK + net.exprs.below(roots).into_iter().map(work).sum::<f64>()
 }
 
-fn visit(reader: &mut PreciseReader, kind: &QueryKind, markings: &mut IndexSet<Vec<i64>>) -> Result<Visit, Diagnostic> {
+fn visit(
+    reader: &mut PreciseReader,
+    kind: &QueryKind,
+    markings: &mut IndexSet<Vec<i64>>,
+) -> Result<WalkedMarking, Diagnostic> {
     let firings = reader.view.firings()?;
     let is_vanishing =
         firings.first().is_some_and(|firing| reader.view.net.transitions[firing.transition].is_immediate());
-    let role = if is_vanishing { Role::Vanishing } else { Role::Tangible };
-    let mut visit = Visit { role, moves: Vec::new(), earning: Dual::constant(Precise::from_int(0)) };
+    let role = if is_vanishing { MarkingRole::Vanishing } else { MarkingRole::Tangible };
+    let mut visit = WalkedMarking { role, moves: Vec::new(), earning: Dual::constant(Precise::from_int(0)) };
     if !is_vanishing {
         // The target comes first, and wins where both conditions hold.
         for (index, condition) in kind.conditions().into_iter().enumerate() {
             if !reader.expression::<Precise>(condition)?.value.is_zero() {
-                return Ok(Visit { role: Role::End { is_target: index == 0 }, ..visit });
+                return Ok(WalkedMarking { role: MarkingRole::End { is_target: index == 0 }, ..visit });
             }
         }
         if let Some(reward) = kind.reward() {

@@ -27,7 +27,7 @@ const MARGIN: f64 = 2.01;
 
 /// How the potential rises within a shell.
 #[derive(Default)]
-struct Pace {
+struct Rise {
     firings: f64,
     /// The sum of the gains times their rates, and the largest gain.
     speed: f64,
@@ -70,7 +70,7 @@ impl<'a> Beyond<'a> {
             let end = (SHELL_RATIO * start).floor() + 1.0;
             let added = chance * self.most_earned(potential.up_to(end), end);
             total += added;
-            let Pace { firings, speed, leap } = self.pace(potential, end);
+            let Rise { firings, speed, leap } = self.pace(potential, end);
             quiet = if added < NEGLIGIBLE * total { quiet + 1 } else { 0 };
             // A reward may set in far out, so a few quiet shells are not enough to end on.
             if speed == 0.0 || chance == 0.0 || chance * self.ceiling < NEGLIGIBLE * total || !total.is_finite() {
@@ -86,15 +86,15 @@ impl<'a> Beyond<'a> {
         if quiet >= QUIET_SHELLS { total } else { f64::INFINITY }
     }
 
-    fn pace(&self, potential: &Potential, level: f64) -> Pace {
-        let (shell, mut pace) = (potential.up_to(level), Pace::default());
+    fn pace(&self, potential: &Potential, level: f64) -> Rise {
+        let (shell, mut pace) = (potential.up_to(level), Rise::default());
         for transition in self.net.transitions.iter().filter(|transition| !transition.is_immediate()) {
             let Some(mut enabled) = shell.where_enabled(transition) else { continue };
             let gain = potential.gain(transition, &mut enabled);
             if gain > 0.0 {
                 let rate = enabled.highest_rate(transition);
                 pace =
-                    Pace { firings: pace.firings + rate, speed: pace.speed + rate * gain, leap: pace.leap.max(gain) };
+                    Rise { firings: pace.firings + rate, speed: pace.speed + rate * gain, leap: pace.leap.max(gain) };
             }
         }
         pace

@@ -9,7 +9,7 @@ use super::basins::Basins;
 use super::gth;
 use super::round::normalise;
 use super::stationary::{Interest, Per};
-use super::sweep::sweep_alone;
+use super::sweep::{Sweeper, sweep_alone};
 use crate::diagnostic::Silent;
 use crate::markov::generator::Direction;
 use crate::markov::{CsrMatrix, Ctmc, Generator, Values, with_values};
@@ -32,21 +32,32 @@ pub fn hidden_error(chain: &impl Generator, vector: &[f64], interest: Interest) 
         let precise = states().filter(|&(held, factor)| held * factor.max(1.0) > LEAST_PRECISE);
         return MARGIN * precise.map(|(_, factor)| (factor - 1.0).abs()).reduce(|| 0.0, f64::max);
     };
+    // Each state's error is the mean of its sources'. So a basin that earns nothing, and is far off, spoils those that it
+    // feeds, which may be a slight part of their own basin. Sweeps carry the errors there.
+    let mut errors: Vec<f64> = states().map(|(held, factor)| held * (factor - 1.0).abs()).collect();
+    let of_basins = relative_error(vector, &errors, rewards, per);
+    let mut sweeper = Sweeper::new(chain, 1.0);
+    sweeper.sweep(&mut errors, Direction::Backwards);
+    sweeper.sweep(&mut errors, Direction::Forwards);
+    MARGIN * of_basins.max(relative_error(vector, &errors, rewards, per))
+}
+
+fn relative_error(vector: &[f64], errors: &[f64], rewards: &[&Values], per: Per) -> f64 {
     let of_reward = |reward: &&Values| {
         let (mut moved, mut size) = (0.0, 0.0);
         with_values!(*reward, |codes, decode| {
-            for ((&held, &basin), &code) in vector.iter().zip(&basins.of_state).zip(codes) {
-                let earned = held * decode(code).abs();
-                (moved, size) = (moved + earned * (factors[basin as usize] - 1.0).abs(), size + earned);
+            for ((&held, &error), &code) in vector.iter().zip(errors).zip(codes) {
+                let earning = decode(code).abs();
+                (moved, size) = (moved + earning * error, size + earning * held);
             }
         });
         moved / size.max(LEAST_PRECISE * reward.largest())
     };
     let of_departures = match per {
         Per::Time => 0.0,
-        Per::Departure(_) => (factors[basins.of_state[0] as usize] - 1.0).abs(),
+        Per::Departure(_) => errors[0] / vector[0],
     };
-    MARGIN * (rewards.par_iter().map(of_reward).reduce(|| 0.0, f64::max) + of_departures)
+    rewards.par_iter().map(of_reward).reduce(|| 0.0, f64::max) + of_departures
 }
 
 /// The factor by which each basin should grow. `None` if the range of a double is not enough to tell.

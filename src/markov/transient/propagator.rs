@@ -125,6 +125,8 @@ impl Propagator {
             }
         }
         let length = length.max(power.norm_l2().min(1.0) * self.first_length);
+        // The arithmetic in the space rounds relative to the largest entry of A.
+        let error = error + f64::EPSILON * self.small.norm_max();
         error * (1.0 + self.rate * passage.time) * magnified.max(length) + f64::EPSILON * steps * length
     }
 

@@ -47,8 +47,8 @@ impl Course<'_> {
     }
 }
 
-/// An inner product in which a rare state that earns a reward counts as much as a likely one. A state from which no
-/// reward can be reached does not count at all.
+/// An inner product in which a rare state that earns a reward, or leads to one, counts as much as a likely one. A state
+/// from which no reward can be reached does not count at all.
 pub struct Scales {
     factors: Vec<f64>,
     /// Below this time in a state, no answer would miss it.
@@ -75,6 +75,7 @@ impl Scales {
                 shares[state as usize] = shares[state as usize].max(weights[state as usize] * value / mean);
             }
         }
+        pass_back(problem, weights, &mut shares);
         let factor = |state: usize| match matters[state] && weights[state] > LEAST_PRECISE {
             true => shares[state].sqrt() / weights[state],
             false => 0.0,
@@ -121,5 +122,17 @@ impl Scales {
             .zip(&self.factors)
             .map(|(entry, &factor)| if factor > 0.0 { entry / factor } else { 0.0 })
             .collect()
+    }
+}
+
+/// Gives a state at least the part of a later one's share that flows from it. Else A would magnify the states on the way
+/// to a rare reward, and their errors with them. States are numbered outwards from the start, so one pass goes far.
+fn pass_back(problem: Problem, weights: &[f64], shares: &mut [f64]) {
+    for target in (0..problem.size()).rev() {
+        let flows = || problem.generator.incoming.row(target).map(|(source, rate)| (source, weights[source] * rate));
+        let inflow: f64 = flows().map(|entry| entry.1).sum();
+        for (source, flow) in flows().filter(|entry| entry.1 > 0.0) {
+            shares[source] = shares[source].max(shares[target] * (flow / inflow));
+        }
     }
 }
