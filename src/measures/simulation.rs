@@ -28,8 +28,29 @@ pub struct Simulation {
 const QUANTILE: f64 = 1.9983;
 const METHOD: &str = "simulation";
 pub const NEVER_SEEN: &str = "simulation, never seen";
-/// An event may be impossible, so after so many firings without it, its bound is the answer. A run counts as ten.
+/// An event may be impossible, so after so many firings without it, its bound is the answer.
 const SEARCH: f64 = 5e7;
+/// Starting a run costs about as much as so many firings.
+const FIRINGS_PER_START: f64 = 10.0;
+
+/// A long run counts as warm once it is so many times the slowest mean delay, and its last half is within so many
+/// standard errors of the quarter before, or within rounding of it.
+const WARM_DELAYS: f64 = 20.0;
+const WARM_STANDARD_ERRORS: f64 = 4.0;
+const ROUNDING_OF_SUMS: f64 = 1e-9;
+/// A run that has grown to this has left the range of the arithmetic.
+const LONGEST_RUN: f64 = 1e300;
+
+/// Empirical. These decide how the work grows, and never what is accepted. A first long run has so many firings.
+const FIRST_FIRINGS: u64 = 500;
+/// A round multiplies the runs by what is lacking, with a tenth to spare, but within these factors.
+const SPARE: f64 = 1.1;
+const RUN_GROWTH: (f64, f64) = (1.25, 6.0);
+/// Or it makes the runs so many times as long, and starts again with at most so many for each batch.
+const LENGTH_GROWTH: f64 = 4.0;
+const RESTARTED_RUNS: usize = 4;
+/// Stands for what is lacking where the error is infinite, or none is allowed.
+const MOST_SHORTAGE: f64 = 1e9;
 
 pub fn simulate(build: Build, options: &Options, simulation: Simulation) -> Solution {
     let deadline = Instant::now() + simulation.max_time;
@@ -138,7 +159,8 @@ fn estimate(
                 partial.iter().map(|partial| partial[root].as_ref().map_or(f64::NAN, |computed| computed.value)),
             );
             let allowed = options.allowed_error(computed.value);
-            let shortage = if computed.error <= allowed { 0.0 } else { (computed.error / allowed).powi(2).min(1e9) };
+            let shortage =
+                if computed.error <= allowed { 0.0 } else { (computed.error / allowed).powi(2).min(MOST_SHORTAGE) };
             for group in groups.iter_mut().filter(|group| group.members.iter().any(|index| needs[root].contains(index)))
             {
                 let shortage = if computed.is_never_seen() { shortage.min(SEARCH / group.effort()) } else { shortage };
@@ -180,13 +202,16 @@ impl SampledQueries<'_> {
     fn grow(&mut self) -> Result<(), Stop> {
         let done = self.samples.replications_each;
         if done == 0 && self.length > 0.0 {
-            self.length = self.sampler.time_of(500)?;
+            self.length = self.sampler.time_of(FIRST_FIRINGS)?;
         }
-        let factor = (1.1 * self.shortage).clamp(1.25, 6.0);
+        let factor = (SPARE * self.shortage).clamp(RUN_GROWTH.0, RUN_GROWTH.1);
         // Longer runs shrink the bias along with the noise, but are of no use against runs that differ for good.
-        if self.length > 0.0 && done > 0 && (!self.is_warm() || (self.shortage > 4.0 && self.is_noisy_within_runs())) {
-            let length = 4.0 * self.length;
-            self.samples = self.sampler.sample(done.min(4), length)?;
+        if self.length > 0.0
+            && done > 0
+            && (!self.is_warm() || (self.shortage > LENGTH_GROWTH && self.is_noisy_within_runs()))
+        {
+            let length = LENGTH_GROWTH * self.length;
+            self.samples = self.sampler.sample(done.min(RESTARTED_RUNS), length)?;
             self.length = length;
             return Ok(());
         }
@@ -198,7 +223,7 @@ impl SampledQueries<'_> {
     }
 
     fn effort(&self) -> f64 {
-        self.samples.firings as f64 + 10.0 * (self.samples.replications_each * BATCHES) as f64
+        self.samples.firings as f64 + FIRINGS_PER_START * (self.samples.replications_each * BATCHES) as f64
     }
 
     /// Whether runs are long beside the slowest transition, and their last half is like the quarter before it.
@@ -206,9 +231,12 @@ impl SampledQueries<'_> {
         let is_flat = |query: usize| {
             let changes = self.column(query).zip(&self.samples.earlier).map(|(sum, earlier)| sum - earlier[query]);
             changes.clone().sum::<f64>().abs() / BATCHES as f64
-                <= 4.0 * standard_error(changes) + 1e-9 * self.column(query).sum::<f64>().abs()
+                <= WARM_STANDARD_ERRORS * standard_error(changes)
+                    + ROUNDING_OF_SUMS * self.column(query).sum::<f64>().abs()
         };
-        self.length >= 20.0 * self.samples.slowest && self.length < 1e300 && (0..self.members.len()).all(is_flat)
+        self.length >= WARM_DELAYS * self.samples.slowest
+            && self.length < LONGEST_RUN
+            && (0..self.members.len()).all(is_flat)
     }
 
     fn is_noisy_within_runs(&self) -> bool {

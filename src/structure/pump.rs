@@ -5,6 +5,7 @@ use crate::net::{
     Binary, Delay, Evaluator, ExprId, Firing, Fold, Memory, Net, Node, PlaceId, Timing, TransitionId, Unary,
 };
 use indexmap::IndexMap;
+use rustc_hash::FxHashMap;
 
 pub struct Pump {
     pub places: Vec<PlaceId>,
@@ -38,10 +39,17 @@ pub fn unstable(net: &Net, place: PlaceId, arrives: f64, leaves: f64) -> Diagnos
         .help("lower the load, bound the place with `inhibit`, or ask about a finite time")
 }
 
-/// Searches the first few thousand markings, and gives the shortest pump for each set of places found.
+/// The search takes some milliseconds: so many markings, or fewer if places times transitions times markings would pass
+/// the next. It decides only how soon an unbounded net is told from a large one.
+const MOST_MARKINGS: usize = 2000;
+const MOST_WORK: usize = 1_000_000;
+const LONGEST_CYCLE: usize = 100;
+
+/// Searches the first markings, and gives the shortest pump for each set of places found.
 pub fn find_pumps(net: &Net) -> Vec<Pump> {
-    const LONGEST_CYCLE: usize = 100;
-    let most = (1_000_000 / (1 + net.places.len() * net.transitions.len())).min(2000);
+    let most = (MOST_WORK / (1 + net.places.len() * net.transitions.len())).min(MOST_MARKINGS);
+    // The routes share most of their firings.
+    let mut survivors: FxHashMap<Vec<PlaceId>, FxHashMap<(usize, TransitionId), bool>> = FxHashMap::default();
     let mut reached: IndexMap<Vec<i64>, Option<(usize, TransitionId)>> = IndexMap::from([(net.initial_tokens(), None)]);
     let (mut evaluator, mut pumps) = (Evaluator::default(), Vec::<Pump>::new());
     for source in 0..most.max(2) {
@@ -58,7 +66,13 @@ pub fn find_pumps(net: &Net) -> Vec<Pump> {
                 let places: Vec<PlaceId> =
                     (0..next.len()).filter(|&place| next[place] > marking(start)[place]).collect();
                 let is_news = places.iter().any(|place| pumps.iter().all(|pump| !pump.places.contains(place)));
-                if is_news && route().take(length + 1).all(|(at, id)| survives_growth(net, id, marking(at), &places)) {
+                if !is_news {
+                    continue;
+                }
+                let known = survivors.entry(places.clone()).or_default();
+                let survives =
+                    |(at, id)| *known.entry((at, id)).or_insert_with(|| survives_growth(net, id, marking(at), &places));
+                if route().take(length + 1).all(survives) {
                     let mut lead_in: Vec<TransitionId> = route().map(|step| step.1).collect();
                     lead_in.reverse();
                     let cycle = lead_in.split_off(lead_in.len() - length - 1);

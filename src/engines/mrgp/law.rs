@@ -128,7 +128,9 @@ fn above_tangent(x: f64) -> f64 {
 
 /// a^a e^-a / Γ(a), by Stirling's series where the parts would overflow.
 fn gamma_peak(shape: f64) -> f64 {
-    if shape < 100.0 {
+    /// From here on three terms of the series are right to 1e-17, and a^a would soon overflow.
+    const STIRLING_FROM: f64 = 100.0;
+    if shape < STIRLING_FROM {
         return shape.powf(shape) * (-shape).exp() / libm::tgamma(shape);
     }
     let square = shape.powi(-2);

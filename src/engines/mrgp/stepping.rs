@@ -109,6 +109,14 @@ struct Cohort {
     chances: Vec<f64>,
 }
 
+/// A state in which time passes, as a step reads it.
+struct TimedState {
+    state: usize,
+    value: f64,
+    /// Each with its target, its rate, and whether the clock runs on there.
+    moves: Vec<(usize, f64, bool)>,
+}
+
 impl TimeStepper<'_> {
     /// The fewest steps that are short beside every rate and delay, and end on every fixed time.
     fn first_steps(&self) -> Option<usize> {
@@ -150,7 +158,8 @@ impl TimeStepper<'_> {
         let Self { process, subject, .. } = *self;
         let (size, step) = (process.roles.len(), self.horizon / steps as f64);
         let with_role = |is_wanted: fn(Role) -> bool| {
-            Vec::from_iter((0..size).filter(|&state| subject.ends[state].is_none() && is_wanted(process.roles[state])))
+            let states = (0..size).filter(|&state| subject.ends[state].is_none() && is_wanted(process.roles[state]));
+            Vec::from_iter(states.map(|state| self.timed_state(state)))
         };
         let (free, running) =
             (with_role(|role| role == Role::Free), with_role(|role| matches!(role, Role::Running { .. })));
@@ -173,9 +182,9 @@ impl TimeStepper<'_> {
             for (delay, known) in process.delays.iter().zip(&mut endings).filter(|entry| entry.1.len() <= oldest) {
                 known.push(ending_chances(delay, known.len() as f64 * step, (known.len() + 1) as f64 * step));
             }
-            earned += self.advance(&mut settled, &free, step, &mut entering, &mut times);
+            earned += advance(&mut settled, &free, step, &mut entering, &mut times);
             for Cohort { born, chances } in &mut cohorts {
-                earned += self.advance(chances, &running, step, &mut entering, &mut times);
+                earned += advance(chances, &running, step, &mut entering, &mut times);
                 earned += self.end_clocks(chances, &running, |delay| endings[delay][done - *born], &mut entering);
             }
             while cohorts.pop_front_if(|cohort| cohort.chances.iter().all(|&chance| chance == 0.0)).is_some() {}
@@ -199,40 +208,22 @@ impl TimeStepper<'_> {
         started
     }
 
-    /// One step of Euler's method on the exponential moves out of `states`. Gives what is earned. `times` is scratch space.
-    fn advance(
-        &self,
-        chances: &mut [f64],
-        states: &[usize],
-        step: f64,
-        entering: &mut [f64],
-        times: &mut Vec<f64>,
-    ) -> f64 {
-        times.clear();
-        times.extend(states.iter().map(|&state| chances[state] * step));
-        let mut earned = 0.0;
-        for (&state, &time) in states.iter().zip(&*times).filter(|entry| *entry.1 != 0.0) {
-            earned += time * self.value(state);
-            for (target, rate) in self.process.moves(state) {
-                chances[state] -= time * rate;
-                let keeps_clock = self.subject.clock(self.process, target).is_some();
-                *if keeps_clock { &mut chances[target] } else { &mut entering[target] } += time * rate;
-            }
-            chances[state] = flushed(chances[state]);
-        }
-        earned
+    fn timed_state(&self, state: usize) -> TimedState {
+        let keeps_clock = |target| self.subject.clock(self.process, target).is_some();
+        let moves = self.process.moves(state).map(|(target, rate)| (target, rate, keeps_clock(target))).collect();
+        TimedState { state, value: self.value(state), moves }
     }
 
     /// Fires the clocks of one age, each with its delay's chance. Gives the impulses.
     fn end_clocks(
         &self,
         chances: &mut [f64],
-        running: &[usize],
+        running: &[TimedState],
         ending: impl Fn(usize) -> [f64; 2],
         entering: &mut [f64],
     ) -> f64 {
         let mut earned = 0.0;
-        for &state in running {
+        for &TimedState { state, .. } in running {
             let Role::Running { delay, due } = self.process.roles[state] else { continue };
             let [fired, left] = ending(delay).map(|part| flushed(part * chances[state]));
             chances[state] = left;
@@ -243,6 +234,22 @@ impl TimeStepper<'_> {
         }
         earned
     }
+}
+
+/// One step of Euler's method on the exponential moves out of `states`. Gives what is earned. `times` is scratch space.
+fn advance(chances: &mut [f64], states: &[TimedState], step: f64, entering: &mut [f64], times: &mut Vec<f64>) -> f64 {
+    times.clear();
+    times.extend(states.iter().map(|timed| chances[timed.state] * step));
+    let mut earned = 0.0;
+    for (TimedState { state, value, moves }, &time) in states.iter().zip(&*times).filter(|entry| *entry.1 != 0.0) {
+        earned += time * value;
+        for &(target, rate, keeps_clock) in moves {
+            chances[*state] -= time * rate;
+            *if keeps_clock { &mut chances[target] } else { &mut entering[target] } += time * rate;
+        }
+        chances[*state] = flushed(chances[*state]);
+    }
+    earned
 }
 
 /// The chances that a clock of one age has ended by another, and that it has not.

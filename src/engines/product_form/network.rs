@@ -10,8 +10,9 @@ use crate::numeric::{Arithmetic, Estimate, Polynomial, Wide, sum};
 use crate::structure::{Eventually, JobClass, Station, unstable};
 use indexmap::IndexMap;
 
-/// A convolution takes the square of this, for each station: some seconds.
+/// A convolution takes the square of this, for each station. Up to the next, that is some seconds.
 const MOST_JOBS: i64 = 30_000;
+const MOST_CONVOLUTION: usize = 9_000_000_000;
 /// Terms of the series of one open station, and steps over the resources that classes share: a second or two.
 const MOST_OPEN_JOBS: i64 = 20_000_000;
 const MOST_WORK: usize = 30_000_000;
@@ -100,7 +101,7 @@ impl<'a> Network<'a> {
                 self.away.push(None);
                 continue;
             };
-            (jobs <= MOST_JOBS && (jobs * jobs) as usize * class.stations.len() <= 300 * MOST_WORK).then_some(())?;
+            (jobs <= MOST_JOBS && (jobs * jobs) as usize * class.stations.len() <= MOST_CONVOLUTION).then_some(())?;
             for station in
                 class.stations.iter().chain([&class.home]).filter(|station| matches!(station.bag[..], [(_, 1)]))
             {

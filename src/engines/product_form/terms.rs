@@ -20,6 +20,8 @@ pub struct Factor {
 
 /// Each level can double the terms.
 const MOST_DEPTH: usize = 8;
+/// Larger rewards are not looked into, which takes milliseconds at each level.
+const MOST_NODES: usize = 100_000;
 /// Multiplying sums out can give very many.
 const MOST_PRODUCTS: usize = 200;
 
@@ -35,7 +37,7 @@ fn split(net: &Net, whole: Factor, depth: usize) -> Option<Vec<ProductTerm>> {
     if let Some(value) = constant(expr).filter(|_| !negated) {
         return Some(number(value));
     }
-    if let places @ ([] | [_]) = &net.reads_within([expr], 100_000)?.places[..] {
+    if let places @ ([] | [_]) = &net.reads_within([expr], MOST_NODES)?.places[..] {
         return Some(vec![ProductTerm { coefficient: 1.0, factors: [(places.first().copied(), vec![whole])].into() }]);
     }
     let part = |expr: ExprId, negated: bool| split(net, Factor { expr, negated }, depth.checked_sub(1)?);

@@ -8,8 +8,9 @@ use crate::markov::{CsrMatrix, Ctmc, Generator, Settings, Values};
 use crate::numeric::underflow::FLUSHED;
 use crate::numeric::{Estimate, Grade, Interval};
 
-/// Visits of a rate that one vector may take.
+/// Visits of a rate that one vector may take. A sweep costs so many more, however small the chain.
 const MOST_WORK: usize = 4_000_000_000;
+const SWEEP_OVERHEAD: usize = 100;
 /// Finding the bounds costs about as much as a sweep, so it is done after so many of them.
 const SWEEPS_PER_LOOK: usize = 10;
 /// The sweeps end after so many looks in a row that do not narrow the bounds by this factor. Bounds hold at any time.
@@ -70,7 +71,7 @@ impl PoissonEquation<'_> {
         let mut potential = vec![0.0; size];
         let mut best = (f64::NEG_INFINITY, f64::INFINITY);
         let mut since_progress = 0;
-        for _ in 0..=MOST_WORK / (2 * SWEEPS_PER_LOOK * (self.outgoing.columns.len() + 100)) {
+        for _ in 0..=MOST_WORK / (2 * SWEEPS_PER_LOOK * (self.outgoing.columns.len() + SWEEP_OVERHEAD)) {
             for state in (0..SWEEPS_PER_LOOK).flat_map(|_| (0..size).chain((0..size).rev())) {
                 let (reward, mean) = terms(state);
                 let onward: f64 = self.outgoing.row(state).map(|(target, rate)| rate * potential[target]).sum();

@@ -22,10 +22,12 @@ const BYTES_PER_STATE: usize = 300;
 const LIFT_MARGIN: f64 = 1.2;
 const MOST_LIFT: f64 = 50.0;
 const LEAST_LIFT: f64 = 0.1;
+/// Empirical, and no part of what is accepted.
+const SWEEPS_PER_SOLVE: f64 = 1000.0;
 
 /// Of one more vector, in visits of a rate.
 pub fn step_cost(problem: Problem) -> f64 {
-    1000.0 * (problem.generator.rate_count() + 2 * problem.size()) as f64
+    SWEEPS_PER_SOLVE * (problem.generator.rate_count() + 2 * problem.size()) as f64
 }
 
 pub fn solve(problem: Problem, questions: &[Question], budget: f64, settings: &Settings) -> Vec<Estimate> {

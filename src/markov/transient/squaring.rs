@@ -24,6 +24,7 @@ pub fn cost(problem: Problem, questions: &[Question], memory: usize) -> f64 {
     times.sort_by(f64::total_cmp);
     times.dedup();
     let size = problem.size() as f64;
+    // The time of one dense product in visits of a rate, as measured.
     let product = size.powi(3) / 12.0 + 4.0 * size * size + 200.0;
     times.into_iter().map(|time| product * f64::from(TERMS as u32 + squarings(problem, time))).sum()
 }
