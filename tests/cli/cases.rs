@@ -80,3 +80,8 @@ fn general() {
 fn structure() {
     check("structure");
 }
+
+#[test]
+fn trust() {
+    check("trust");
+}

@@ -49,6 +49,28 @@ fn structure_is_told_in_the_models_names() {
     insta::assert_snapshot!([shown(model, "structure"), shown(&guarded, "structure"), shown(model, "bounds")].concat());
 }
 
+#[test]
+fn bounds_hold_a_rare_flow_and_a_fixed_point() {
+    let network =
+        "place jobs, retry; timed arrive: () -> jobs, rate 5; timed finish: jobs -> (), rate 1e-4, servers inf;
+        timed defer: jobs -> retry, rate 5e-7, servers inf; timed redo: retry -> jobs, rate 4, servers inf;
+        timed lose: retry -> (), rate 3e-8, servers inf;";
+    // By the traffic equations.
+    let (deferred, lost) = (5e-7 / (1e-4 + 5e-7), 3e-8 / (4.0 + 3e-8));
+    let flow = 5.0 * deferred * lost / (1.0 - deferred * (1.0 - lost));
+    // From a = 1 / (1 + 8a).
+    let fed_back = "place up = 1, down; timed fail: up -> down, rate load; timed mend: down -> up, rate 1;
+        fixpoint load = 8 * steady(#up), start 0.1;";
+    for (model, name, value, widest) in
+        [(network, "throughput(lose)", flow, 1e-6 * flow), (fed_back, "#up", (33_f64.sqrt() - 1.0) / 16.0, 1.001)]
+    {
+        let bounds = run("bounds", model).json();
+        let bound = bounds["bounds"].as_array().unwrap().iter().find(|bound| bound["name"] == name).unwrap();
+        let (lower, upper) = (number(&bound["lower"]), number(&bound["upper"]));
+        assert!(lower <= value && value <= upper && upper - lower <= widest, "{value}: {bound}");
+    }
+}
+
 proptest! {
     #![proptest_config(seeded(40))]
 

@@ -37,3 +37,36 @@ fn a_fixed_service_time_obeys_pollaczek_and_khinchine() {
     let model = "place queue; timed arrive: () -> queue, rate 1, inhibit 300 * queue; timed serve: queue -> (), delay det(0.5); measure m = steady(#queue);";
     solve(model).gives("m", 0.75);
 }
+
+#[test]
+fn steep_and_narrow_delays_have_their_means() {
+    for (delay, mean) in [
+        ("weibull(500, 1e6)", 1e6 * libm::tgamma(1.002)),
+        ("lognormal(3, 1e-4)", (3.0 + 5e-9_f64).exp()),
+        ("gamma(1e7, 2e6)", 5.0),
+        ("pareto(300, 2)", 600.0 / 299.0),
+    ] {
+        let model =
+            format!("place up = 1, down; timed wear: up -> down, delay {delay}; measure m = time_to(#down == 1);");
+        solve(&model).gives("m", mean);
+    }
+}
+
+#[test]
+fn a_far_tail_keeps_its_digits() {
+    solve(&format!("{} measure m = throughput(wear);", shocked("det(200)"))).gives("m", (-200_f64).exp() / 2.0);
+    let early = "place up = 1, down; timed wear: up -> down, delay weibull(4, 1e6); measure m = reach(#down == 1, 10);";
+    solve(early).gives("m", 1e-20);
+}
+
+#[test]
+fn a_clock_is_not_disturbed_by_one_that_starts_only_in_passing() {
+    for delay in ["det(1)", "uniform(0, 1)", "erlang(2, 1)"] {
+        let model = format!(
+            "place on = 1, off, job; timed stop: on -> off, rate 1; timed start: off -> on, delay det(3);
+            timed come: () -> job, rate 7, guard #off == 1; immediate drop: job -> (); timed serve: job -> (), delay {delay};
+            measure m = steady(#off);"
+        );
+        solve(&model).gives("m", 0.75);
+    }
+}

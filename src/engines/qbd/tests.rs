@@ -50,3 +50,19 @@ fn a_queue_that_only_seems_to_repeat_is_not_taken_for_one() {
         solve_by(QbdEngine, &queue("", service, measure)).refuses("m", &["keeps changing"]);
     }
 }
+
+#[test]
+fn immediate_firings_and_batches_obey_flow_balance() {
+    let model = "place q, done; timed arrive: () -> 2 * q, rate 0.5; timed serve: q -> done, rate 5;
+        immediate again: done -> q, weight 1; immediate leave: done -> (), weight 4;
+        measure repeats = throughput(again); measure length = steady(#q);";
+    // The load is 1/4, and the mean length with batches of b is load (b + 1) / (2 (1 - load)).
+    solve_by(QbdEngine, model).gives("repeats", 0.25).gives("length", 0.5);
+}
+
+#[test]
+fn a_polynomial_keeps_its_digits_under_heavy_load() {
+    // The falling factorial moments of a geometric law are k! (load / (1 - load))^k.
+    let model = queue("", "q -> (), rate 1.0001", "steady(#q * (#q - 1) * (#q - 2) * (#q - 3) / 0.3)");
+    solve_by(QbdEngine, &model).gives("m", 24e16 / 0.3);
+}

@@ -6,3 +6,6 @@ mod engine;
 mod potential;
 
 pub use engine::TruncationEngine;
+
+#[cfg(test)]
+mod tests;
