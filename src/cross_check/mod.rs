@@ -97,11 +97,15 @@ fn short_run() {
     cross_check(0..40);
 }
 
-/// `FIRST` and `NETS` in the environment choose the nets.
+/// `FIRST` and `NETS` in the environment choose the nets. A single one is printed.
 #[test]
 #[ignore = "takes an hour"]
 fn long_run() {
     let number = |name: &str, usual: u64| std::env::var(name).map_or(usual, |text| text.parse().unwrap());
     let first = number("FIRST", 1000);
-    cross_check(first..first + number("NETS", 20_000));
+    let nets = number("NETS", 20_000);
+    if nets == 1 {
+        println!("{}", RandomNet::new(first).text());
+    }
+    cross_check(first..first + nets);
 }

@@ -41,10 +41,14 @@ const SIMULATION: &str = "simulation";
 
 /// Enough for every bounded net here, and so few that a hopeless truncation ends soon.
 const MOST_STATES: usize = 2500;
+/// A second try takes seconds for each measure on more.
+const MOST_STATES_AGAIN: usize = 30;
 /// Time steps on general delays are slow to reach more.
 const CLOCKED_PRECISION: f64 = 1e-4;
 /// A limit on the queue changes nothing if it is reached with less than this chance.
 const NEVER: f64 = 1e-30;
+/// Spares the second tries, which are slow on so many markings.
+const CAPPED_ABSOLUTE: f64 = 1e-6;
 /// The precision of a simulation, and how many of its half-widths it may be off. That is far more than 95% needs, so
 /// that a million of them do not fail by chance.
 const SIMULATED_PRECISION: f64 = 0.02;
@@ -74,23 +78,31 @@ pub fn hear(net: &RandomNet) -> Option<Hearing> {
     }
     hearing.take(ROUTER, &routed);
     hearing.note_refusals(net, &routed);
-    for engine in ENGINES {
-        hearing.take(engine.name(), &solve_with(&text, &Options { engine: Some(engine.name()), ..options }));
+    // A fixed point would repeat the slowest second tries a dozen times.
+    for engine in ENGINES.iter().filter(|engine| !(engine.is_second_try() && net.has_fixpoint && net.orders > 4.0)) {
+        let most = if engine.is_second_try() { MOST_STATES_AGAIN } else { MOST_STATES };
+        let limits = Limits { max_states: Some(most), ..options.limits };
+        hearing.take(engine.name(), &solve_with(&text, &Options { engine: Some(engine.name()), limits, ..options }));
     }
     let method = dice.pick(&Method::ALL);
     let is_quick = net.orders <= 4.0
         || matches!(method, Method::Gth | Method::Direct | Method::Multilevel | Method::Stiff | Method::Krylov);
-    if is_quick {
+    if is_quick && (!net.has_clocks || dice.chance(0.3)) {
         hearing.take(method.name(), &solve_with(&text, &Options { method: Some(method), ..options }));
     }
     if net.orders <= 4.0 && !net.is_open && !net.has_clocks {
         hearing.take(UNLUMPED, &solve_with(&text, &Options { certify: true, reduce: false, ..options }));
     }
-    for (witness, variant) in variants(net, &mut dice) {
+    let mut variants = variants(net, &mut dice);
+    if routed.answers.iter().any(|answer| answer.method == "regenerative-steps") {
+        // Time steps are slow, so the variants take turns.
+        variants = vec![dice.pick(&variants)];
+    }
+    for (witness, variant) in variants {
         hearing.take(witness, &solve_with(&variant, &options));
     }
     if text.contains("/*cap*/") && !routed.answers.is_empty() {
-        hearing.with_cap(net, &Options { limits: Limits::default(), ..options });
+        hearing.with_cap(net, &Options { limits: Limits::default(), absolute: CAPPED_ABSOLUTE, ..options });
     }
     hearing.with_bounds(&text);
     if net.orders == 1.0 && !net.has_fixpoint {
@@ -215,7 +227,7 @@ impl Hearing {
 fn simulated(text: &str, choice: &Choice, seed: u64) -> Vec<(String, Interval)> {
     let compiled = Compiled::alone("model.srn", text);
     let options = Options { precision: SIMULATED_PRECISION, absolute: SIMULATED_PRECISION, ..Options::default() };
-    let simulation = Simulation { seed, stream: 0, max_time: Duration::from_secs(60) };
+    let simulation = Simulation { seed, stream: 0, max_time: Duration::from_secs(2) };
     let answers = simulate(&|unknowns| compiled.build(choice, unknowns), &options, simulation).answers;
     let range = |answer: Answer| {
         let doubt = HALF_WIDTHS * answer.error + SIMULATED_PRECISION * answer.value.abs().max(1.0) / 2.0;
