@@ -58,7 +58,7 @@ impl Lowerer<'_> {
         let span = definition.span;
         match (definition.kind, &definition.body) {
             (DefKind::Place, _) => {
-                self.net.places.push(Place { name, span, initial: 0 });
+                self.net.places.push(Place { name, span, initial: 0, ceiling: None });
                 Ok(Val::Place(self.net.places.len() - 1))
             }
             (DefKind::Fluid, _) => {

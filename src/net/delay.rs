@@ -1,6 +1,6 @@
-//! Which arguments make a delay a distribution.
+//! Which arguments make a delay a distribution, and its mean.
 
-use super::{CHANCE_TOLERANCE, Delay};
+use super::{CHANCE_TOLERANCE, Delay, EVALUATION_ERROR};
 
 impl Delay<f64> {
     /// `None` for `phase_type`, whose mean takes a linear system.
@@ -19,6 +19,25 @@ impl Delay<f64> {
             Self::Pareto { shape, minimum } => shape * minimum / (shape - 1.0).max(0.0),
             Self::PhaseType { .. } => return None,
         })
+    }
+
+    /// Above the relative error of [`Self::mean`], with what it magnifies of the rounding of the arguments.
+    pub fn mean_error(&self) -> f64 {
+        /// The gamma function and the sums round a few times of their own.
+        const OWN_ROUNDINGS: f64 = 8.0;
+        let condition = match *self {
+            Self::Weibull { shape, .. } => (1.0 + 1.0 / shape).ln() / shape,
+            Self::Lognormal { mu, sigma } => mu.abs() + sigma * sigma,
+            Self::Pareto { shape, .. } => shape / (shape - 1.0).abs(),
+            Self::Hypoexp { ref rates } | Self::Hyperexp { ref rates, .. } => rates.len() as f64,
+            Self::Exponential { .. }
+            | Self::Det { .. }
+            | Self::Uniform { .. }
+            | Self::Erlang { .. }
+            | Self::Gamma { .. }
+            | Self::PhaseType { .. } => 0.0,
+        };
+        EVALUATION_ERROR * (OWN_ROUNDINGS + 2.0 * condition)
     }
 
     /// The failure is a bare message about the arguments.

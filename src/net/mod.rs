@@ -89,6 +89,8 @@ pub struct Place {
     pub name: String,
     pub span: Span,
     pub initial: i64,
+    /// The most tokens that it holds, where a transform that added it knows that.
+    pub ceiling: Option<i64>,
 }
 
 #[derive(Clone, Debug)]

@@ -1,6 +1,6 @@
 //! Where an expression's value can lie, over all the markings within some limits on the tokens.
 
-use super::{ExprId, Net, Node, PlaceId, Timing, Transition, enclose, with_stack};
+use super::{ExprId, Net, Node, PlaceId, Timing, Transition, Unary, enclose, with_stack};
 use crate::numeric::Interval;
 use rustc_hash::FxHashMap;
 
@@ -87,8 +87,12 @@ impl<'a> Ranges<'a> {
         if matches!(node, Node::Enabled(_) | Node::Dead) {
             return Interval { low: 0.0, high: 1.0 };
         }
-        let operands: FxHashMap<ExprId, Interval> =
+        let mut operands: FxHashMap<ExprId, Interval> =
             node.operands().map(|operand| (operand, self.of(operand))).collect();
+        if let Node::Unary(Unary::Sqrt | Unary::Ln, argument) = *node {
+            // Below 0 it has no value, so no range need hold one.
+            operands.insert(argument, operands[&argument].max(Interval::point(0.0)));
+        }
         let range = enclose(node, |operand| operands.get(&operand).copied()).unwrap_or(Interval::ANYTHING);
         if let Node::If(condition, ..) = *node
             && !(range.high - range.low).is_finite()

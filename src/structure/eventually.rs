@@ -99,6 +99,7 @@ impl<'a> Eventually<'a> {
                 let chosen = if self.constant(condition)? == 0.0 { otherwise } else { then };
                 self.polynomial(chosen)?
             }
+            Node::Fold(Fold::Min, ref operands) => self.least(operands)?,
             Node::Fold(op, ref operands) => self.fold(op, operands)?,
             Node::Unary(Unary::Negate, a) => self.polynomial(a)?.negated(),
             Node::Unary(Unary::ToReal | Unary::ToInt, a) => self.polynomial(a)?,
@@ -142,6 +143,29 @@ impl<'a> Eventually<'a> {
             }
             _ => None,
         }
+    }
+
+    /// An operand need be no polynomial if it stays above the others, as an enabling degree does above the servers.
+    fn least(&mut self, operands: &[ExprId]) -> Option<Polynomial> {
+        let (known, others): (Vec<ExprId>, Vec<ExprId>) =
+            operands.iter().partition(|&&operand| self.polynomial(operand).is_some());
+        let least = if known.is_empty() { None } else { self.fold(Fold::Min, &known) }?;
+        for other in others {
+            let lead = self.lower_bound(other)?.plus(&least.negated());
+            (self.sign(&lead)? >= 0).then_some(())?;
+        }
+        Some(least)
+    }
+
+    fn lower_bound(&mut self, id: ExprId) -> Option<Polynomial> {
+        let node = self.net.exprs.node(id);
+        if let Node::Unary(Unary::ToReal, inner) = *node {
+            return self.lower_bound(inner);
+        }
+        let Node::Binary(Binary::Quotient, dividend, divisor) = *node else { return self.polynomial(id) };
+        let divisor = self.polynomial(divisor)?.as_constant().filter(|divisor| divisor.rounded() > 0.0)?.clone();
+        let inverse = Polynomial::constant(Precise::from_int(1).divided_by(&divisor));
+        Some(self.polynomial(dividend)?.times(&inverse).plus(&Polynomial::whole(-1)))
     }
 
     fn fold(&mut self, op: Fold, operands: &[ExprId]) -> Option<Polynomial> {

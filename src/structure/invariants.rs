@@ -73,6 +73,7 @@ impl Incidence {
                     bounds[place].zip(limit).map(|(bound, limit)| bound.max((limit.fixed - 1).saturating_add(gain)));
             }
         }
+        bounds.iter_mut().zip(&net.places).for_each(|(bound, place)| *bound = bound.or(place.ceiling));
         for invariant in invariants {
             let total: i128 = invariant
                 .iter()

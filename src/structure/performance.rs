@@ -28,8 +28,6 @@ struct Laws<'a> {
 const MOST_VARIABLES: usize = 1500;
 /// Of the search for invariants: about a second.
 const INVARIANT_STEPS: usize = 20_000_000;
-/// Above the relative error of the mean of a delay that is not exponential.
-const MEAN_ERROR: f64 = 1e-13;
 /// Bounds are often tight. With this to spare they also hold a value that was solved for to the usual precision.
 pub const SLACK: f64 = 1e-8;
 
@@ -262,8 +260,9 @@ impl Laws<'_> {
                 (std::array::from_fn(|_| self.constant(*rate).map(|rate| whole(1).divided_by(&rate))), servers)
             }
             Timing::General { delay, servers, .. } => {
-                let mean = delay.constant(&self.net.exprs)?.mean()?;
-                ([-1.0, 1.0].map(|side| Some(Precise::from_double(mean * (1.0 + side * MEAN_ERROR)))), servers)
+                let delay = delay.constant(&self.net.exprs)?;
+                let (mean, error) = (delay.mean()?, delay.mean_error());
+                ([-1.0, 1.0].map(|side| Some(Precise::from_double(mean * (1.0 + side * error)))), servers)
             }
         };
         let ([Some(shortest), Some(longest)], servers) = (means, self.net.exprs.constant(*servers)?.real()) else {

@@ -86,7 +86,9 @@ fn add_clock(net: &mut Net, original: &Net, id: TransitionId, due: PlaceId) -> R
     let drop = editor.net.transitions.len();
     editor.transition("drop", None, DROPPING, drops).sets = cleared;
     editor.transition("tick", Some(unit), original.transitions[id].priority, is_running).sets.push((due, one));
-    net.transitions[id].timing = Timing::Exponential { rate: is_due, servers: unit };
+    // A transition that is enabled but has no server runs no clock, and the one that is due is another's.
+    let rate = editor.or_zero(is_running, is_due);
+    net.transitions[id].timing = Timing::Exponential { rate, servers: unit };
     net.transitions[id].priority = STARTING;
     Ok(MarkedClock { transition: id, running, delay, busy, drop, memory: *memory })
 }

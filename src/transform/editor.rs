@@ -24,7 +24,12 @@ impl<'a> Editor<'a> {
     }
 
     pub fn place(&mut self, role: &str) -> PlaceId {
-        self.net.places.push(Place { name: format!("{}:{role}", self.name), span: self.span, initial: 0 });
+        self.place_up_to(role, None)
+    }
+
+    /// The caller answers for the `ceiling`.
+    pub fn place_up_to(&mut self, role: &str, ceiling: Option<i64>) -> PlaceId {
+        self.net.places.push(Place { name: format!("{}:{role}", self.name), span: self.span, initial: 0, ceiling });
         self.net.places.len() - 1
     }
 
@@ -96,14 +101,16 @@ impl<'a> Editor<'a> {
                 self.add(Node::If(counts, times, unbounded))
             }
         };
-        let limits: Vec<ExprId> = transition.inputs.iter().map(times).collect();
-        let mut degree = if limits.is_empty() { one } else { self.fold(Fold::Min, limits) };
+        let mut limits: Vec<ExprId> = transition.inputs.iter().map(times).collect();
         if transition.inputs.iter().all(|arc| arc.fixed == 0) {
+            let degree = if limits.is_empty() { one } else { self.fold(Fold::Min, limits) };
             let has_none = self.compare(degree, Binary::Equal, i64::MAX);
-            degree = self.add(Node::If(has_none, one, degree));
+            limits = vec![self.add(Node::If(has_none, one, degree))];
         }
-        let is_unlimited = self.net.exprs.constant(servers) == Some(f64::INFINITY.into());
-        let busy = if is_unlimited { degree } else { self.fold(Fold::Min, [servers, degree]) };
+        if self.net.exprs.constant(servers) != Some(f64::INFINITY.into()) {
+            limits.insert(0, servers);
+        }
+        let busy = self.fold(Fold::Min, limits);
         let busy = self.add(Node::Unary(Unary::Floor, busy));
         self.or_zero(enabled, busy)
     }

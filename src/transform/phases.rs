@@ -154,7 +154,8 @@ impl Expansion<'_> {
     fn by_counts(&mut self, delay: &Delay<ExprId>, count: usize) -> ExprId {
         let phases = self.phases(delay, count);
         self.editor.also_output(self.id, Arc::fixed(self.done, 1));
-        self.state = (1..=count).map(|phase| self.editor.place(&format!("phase{phase}"))).collect();
+        let most = self.editor.net.transitions[self.id].intensity_exprs().pop().and_then(|servers| self.whole(servers));
+        self.state = (1..=count).map(|phase| self.editor.place_up_to(&format!("phase{phase}"), most)).collect();
         let (places, editor) = (self.state.clone(), &mut self.editor);
         let counts: Vec<ExprId> = places.iter().map(|&place| editor.tokens(place)).collect();
         let (total, runs) = (editor.fold(Fold::Sum, counts.clone()), editor.compare(self.wanted, Binary::Greater, 0));
@@ -187,16 +188,16 @@ impl Expansion<'_> {
     fn by_clocks(&mut self, delay: &Delay<ExprId>, count: usize) -> ExprId {
         let read = remembered_places(self.editor.net, delay).unwrap_or_default();
         self.editor.also_output(self.id, Arc { place: self.done, fixed: 0, varying: vec![self.wanted] });
+        // No other delay has more phases than arguments.
+        let last_phase = if let Delay::Erlang { phases, .. } = *delay {
+            self.whole(phases)
+        } else {
+            Some(delay.arguments().len() as i64)
+        };
         let clock = |number| {
-            (0..=read.len())
-                .map(|part| {
-                    self.editor.place(&if part == 0 {
-                        format!("clock{number}")
-                    } else {
-                        format!("read{number}.{part}")
-                    })
-                })
-                .collect()
+            let phase = self.editor.place_up_to(&format!("clock{number}"), last_phase);
+            let copies = (1..=read.len()).map(|part| self.editor.place(&format!("read{number}.{part}")));
+            std::iter::once(phase).chain(copies).collect()
         };
         let clocks: Vec<Vec<PlaceId>> = (1..=count).map(clock).collect();
         self.state = clocks.concat();
@@ -283,6 +284,12 @@ impl Expansion<'_> {
         self.drop_when(unwanted, &clocks[index]);
     }
 
+    /// If it is constant and finite.
+    fn whole(&self, id: ExprId) -> Option<i64> {
+        let constant = self.editor.net.exprs.constant(id)?.real();
+        constant.is_finite().then_some(constant as i64)
+    }
+
     fn drop_when(&mut self, condition: ExprId, places: &[PlaceId]) {
         if self.memory != Memory::Age {
             let zero = self.editor.literal(0_i64);
@@ -292,7 +299,7 @@ impl Expansion<'_> {
     }
 
     fn forget_at_firings(&mut self, others: impl Iterator<Item = TransitionId>) {
-        let stale = self.editor.place("stale");
+        let stale = self.editor.place_up_to("stale", Some(1));
         others.for_each(|other| self.editor.also_output(other, Arc::fixed(stale, 1)));
         let tokens = self.editor.tokens(stale);
         let is_stale = self.editor.compare(tokens, Binary::Greater, 0);

@@ -3,7 +3,8 @@
 //! While a clock runs, the subordinated chain is uniformized. Its k-th jump is a *stage*, which the clock ends at the
 //! rate that gives the right chance of that. Where it is cheap, all stages from one start are summed into a row of the
 //! embedded chain (German, 2000); else they stay states, and nothing is dense. The last stage stands for all later
-//! ones, and the error of that is told by moving it further out.
+//! ones. The error of that is told by moving it further out, and by giving a heavy tail its own time scales at every
+//! other level, since a transition that is slower than both cuts would show at neither.
 
 use super::hazards::{EquivalentChain, Hazards};
 use super::jumps::{Cut, Jumps};
@@ -148,8 +149,8 @@ fn clocks(process: &Mrgp, tail: f64, level: usize) -> Option<Vec<(f64, Jumps)>> 
     let clock = |(delay, jump_rate): (_, f64)| {
         let usual = jump_rate * mean(delay);
         let most = (FIRST_COUNTS.0 * usual + FIRST_COUNTS.1) * COUNT_GROWTH.powi(level as i32);
-        let cut =
-            Cut { tail, most: most.min(MOST_COUNTS.0) as usize, fineness: 2_f64.powi(level as i32).min(MOST_FINENESS) };
+        let fineness = 2_f64.powi(level as i32).min(MOST_FINENESS);
+        let cut = Cut { tail, most: most.min(MOST_COUNTS.0) as usize, fineness, spreads: level % 2 == 0 };
         (usual < MOST_MEAN_JUMPS && most < MOST_COUNTS.1).then(|| (jump_rate, Jumps::new(delay, jump_rate, cut)))
     };
     process.delays.iter().zip(jump_rates).map(clock).collect()
@@ -244,11 +245,11 @@ impl ChainBuilder<'_> {
         };
         let (jump_rate, jumps) = &self.clocks[delay];
         let last = jumps.exactly.len();
-        if stage == last {
-            self.spend(&mut stay, start, 1.0, 1.0 / jumps.remaining);
+        if stage >= last {
+            self.spend(&mut stay, start, 1.0, 1.0 / jumps.remaining[stage - last].mean);
             self.process
                 .moves(start)
-                .for_each(|(target, rate)| *stay.exits.entry(self.entered(target, last)).or_default() += rate);
+                .for_each(|(target, rate)| *stay.exits.entry(self.entered(target, stage)).or_default() += rate);
             return stay;
         }
         // The chance of each running state after so many jumps, were the clock never to end.
@@ -270,9 +271,13 @@ impl ChainBuilder<'_> {
             }
             inside = if self.work > MOST_WORK && self.sums { IndexMap::default() } else { next };
         }
-        inside.into_iter().for_each(|(state, chance)| {
-            *stay.exits.entry(self.entered(state, end)).or_default() += chance * jumps.above[end - 1]
-        });
+        let shares: Vec<f64> =
+            if end == last { jumps.remaining.iter().map(|rest| rest.chance).collect() } else { vec![1.0] };
+        for (state, chance) in inside {
+            for (stage, share) in (end..).zip(&shares) {
+                *stay.exits.entry(self.entered(state, stage)).or_default() += chance * jumps.above[end - 1] * share;
+            }
+        }
         for (state, (time, firings)) in totals {
             self.spend(&mut stay, state, time, firings);
             let leaving = self.process.moves(state).filter(|&(target, _)| !self.keeps_clock(target));

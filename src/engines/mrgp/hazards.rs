@@ -5,7 +5,7 @@
 //! by uniformizing one vector, and that follows from the chain. So the two are iterated, which is aggregation over the
 //! stages (Takahashi, 1975), hastened by Anderson's mixing (1965).
 
-use super::jumps::Jumps;
+use super::jumps::{Jumps, Remainder};
 use super::law::mean;
 use super::process::{Earnings, Mrgp, Role, Subject};
 use crate::markov::{CsrMatrix, Ctmc, Settings, Values, steady_state};
@@ -225,28 +225,47 @@ impl<'a> Hazards<'a> {
             .map(|&state| Some((&clocks[self.subject.clock(self.process, state)?.0], self.process.exit_rate(state))))
             .collect();
         let (mut stays, mut spare) = (vec![(0.0, 0.0); vector.len()], vec![0.0; vector.len()]);
+        let total: f64 = vector.iter().sum();
         for count in 0..=clocks.iter().map(|clock| clock.1.exactly.len()).max().unwrap_or(0) {
             (&mut spare, &mut stays, &clock_of).into_par_iter().with_min_len(PIECE).enumerate().for_each(
                 |(state, (next, stay, clock))| {
                     let Some(((jump_rate, jumps), exit_rate)) = clock else { return };
-                    // What outlasts the last stage spends the rest of its delay where it is.
+                    let held = vector[state];
+                    let flow = self.kept.row(state).map(|(source, rate)| vector[source] * rate).sum::<f64>()
+                        + held * (jump_rate - exit_rate);
+                    *next = flushed(flow / jump_rate);
                     let (time, firings) = match jumps.above.get(count) {
-                        Some(above) => (above / jump_rate, jumps.exactly[count]),
+                        Some(above) => (held * above / jump_rate, held * jumps.exactly[count]),
                         None if count == jumps.above.len() => {
-                            (jumps.above[count - 1] * jumps.remaining, jumps.above[count - 1])
+                            beyond_stages(jumps, held, flow - held * jump_rate, total)
                         }
                         None => (0.0, 0.0),
                     };
-                    *stay = (stay.0 + vector[state] * time, stay.1 + vector[state] * firings);
-                    let flow = self.kept.row(state).map(|(source, rate)| vector[source] * rate).sum::<f64>()
-                        + vector[state] * (jump_rate - exit_rate);
-                    *next = flushed(flow / jump_rate);
+                    *stay = (stay.0 + time, stay.1 + firings);
                 },
             );
             std::mem::swap(&mut vector, &mut spare);
         }
         stays
     }
+}
+
+/// The time and the firings in a state of the clocks that outlast the last stage. They stay where they are. If the tail
+/// has several time scales, what is `held` keeps changing at its present `speed`, between 0 and the `total`.
+fn beyond_stages(jumps: &Jumps, held: f64, speed: f64, total: f64) -> (f64, f64) {
+    let (mut time, mut firings) = (0.0, 0.0);
+    for &Remainder { chance, mean } in &jumps.remaining {
+        let later = if jumps.remaining.len() == 1 || held == 0.0 {
+            held
+        } else if speed < 0.0 {
+            held / (1.0 - speed * mean / held)
+        } else {
+            (held + speed * mean).min(total)
+        };
+        let ending = jumps.above[jumps.above.len() - 1] * chance * later;
+        (time, firings) = (time + ending * mean, firings + ending);
+    }
+    (time, firings)
 }
 
 /// The mean of the results of some rounds whose mean change is least. Each round is its result and its change.

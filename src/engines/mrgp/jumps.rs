@@ -8,10 +8,16 @@ use crate::numeric::{Poisson, sum};
 pub struct Jumps {
     pub exactly: Vec<f64>,
     pub above: Vec<f64>,
-    /// The mean time that is left of a delay that reaches the limit.
-    pub remaining: f64,
+    /// What is left of a delay that reaches the limit, as a choice among exponential times.
+    pub remaining: Vec<Remainder>,
     /// Relative, of what rests on these, but for the cut.
     pub error: f64,
+}
+
+#[derive(Clone, Copy)]
+pub struct Remainder {
+    pub chance: f64,
+    pub mean: f64,
 }
 
 /// Gauss-Legendre nodes and weights on [0, 1], of which the other half are mirror images.
@@ -34,6 +40,12 @@ const DEVIATIONS_IN_RANGE: f64 = 40.0;
 /// What is left of the mean after the counts is all rounding below this part of it, and then matters as little.
 const ROUNDING_OF_MEAN: f64 = 1e-10;
 
+/// A heavy tail is spread over time scales so many times apart, down to this chance.
+const SCALE_RATIO: f64 = 8.0;
+const LEAST_SCALE_CHANCE: f64 = 1e-60;
+/// The scales miss the mean by less than this factor, unless most of it lies beyond them.
+const MOST_STRETCH: f64 = 4.0;
+
 /// How far and how finely a delay is followed.
 #[derive(Clone, Copy)]
 pub struct Cut {
@@ -42,6 +54,8 @@ pub struct Cut {
     pub most: usize,
     /// Each panel of the quadrature is split in so many.
     pub fineness: f64,
+    /// Whether a heavy tail beyond the counts keeps its time scales, and not only its mean.
+    pub spreads: bool,
 }
 
 impl Jumps {
@@ -71,12 +85,45 @@ impl Jumps {
         exactly.truncate(kept);
         above.truncate(kept);
         let left = mean(delay) - sum(above.iter().copied()) / jump_rate;
-        let remaining = if left > ROUNDING_OF_MEAN * mean(delay) { left / above[kept - 1] } else { 0.5 / jump_rate };
+        let mean_left = (left > ROUNDING_OF_MEAN * mean(delay)).then(|| left / above[kept - 1]);
+        let heavy = Law::of(delay).filter(|law| cut.spreads && law.has_heavy_tail());
+        let remaining = heavy
+            .and_then(|law| spread(&law, kept as f64 / jump_rate, mean_left))
+            .unwrap_or_else(|| vec![Remainder { chance: 1.0, mean: mean_left.unwrap_or(0.5 / jump_rate) }]);
         // Each stage rounds the chance of staying in the same way, and a narrow law magnifies the rounding of its centre.
         let stages = (jump_rate * mean(delay)).min(kept as f64);
         let narrowness = Law::of(delay).map_or(0.0, |law| DEVIATIONS_IN_RANGE / law.spread);
-        Self { exactly, above, remaining, error: mass_error + f64::EPSILON * (stages + narrowness) }
+        Self {
+            exactly,
+            above,
+            remaining,
+            error: mass_error + delay.mean_error() + f64::EPSILON * (stages + narrowness),
+        }
     }
+}
+
+/// An exponential time for each scale of the tail beyond `from`. That is crude, and overstates what a slow transition
+/// does in the tail, which one exponential time hides. `None` if the law has next to nothing there.
+fn spread(law: &Law, from: f64, mean_left: Option<f64>) -> Option<Vec<Remainder>> {
+    let survival = |time: f64| law.tails(time)[1] / law.tails(from)[1];
+    let starts = std::iter::successors(Some(from), |start| Some(SCALE_RATIO * start));
+    let scale = |start: f64| Remainder {
+        chance: survival(start) - survival(SCALE_RATIO * start),
+        mean: SCALE_RATIO.sqrt() * start - from,
+    };
+    let mut scales: Vec<Remainder> =
+        starts.take_while(|&start| survival(start) > LEAST_SCALE_CHANCE).map(scale).collect();
+    if scales.len() < 2 {
+        return None;
+    }
+    if let Some(wanted) = mean_left {
+        let found = sum(scales.iter().map(|scale| scale.chance * scale.mean));
+        let stretch = (wanted / found).min(MOST_STRETCH);
+        scales.iter_mut().for_each(|scale| scale.mean *= stretch);
+        let longest = scales.last_mut().filter(|_| stretch == MOST_STRETCH);
+        longest.into_iter().for_each(|longest| longest.mean += (wanted - stretch * found) / longest.chance);
+    }
+    Some(scales)
 }
 
 /// Times and weights from `first` to `last`, in panels of the offset that resolve both the density and a Poisson law.

@@ -74,6 +74,15 @@ impl Law {
         })
     }
 
+    /// Whether it falls more slowly than any exponential.
+    pub fn has_heavy_tail(&self) -> bool {
+        match self.form {
+            Form::Pareto { .. } | Form::Lognormal { .. } => true,
+            Form::Weibull { shape } => shape < 1.0,
+            Form::Uniform | Form::Gamma { .. } => false,
+        }
+    }
+
     pub fn offset(&self, time: f64) -> f64 {
         let near = (time - self.centre) / self.centre;
         if near.abs() < 0.5 { near.ln_1p() } else { (time / self.centre).ln() }

@@ -6,10 +6,10 @@
 use super::law::{Law, fixed_time, mean};
 use super::process::{Mrgp, Role, Subject};
 use crate::engines::options::Options;
-use crate::net::{Delay, QueryKind};
-use crate::numeric::Estimate;
+use crate::net::{Delay, EVALUATION_ERROR, QueryKind};
 use crate::numeric::extrapolation::Richardson;
 use crate::numeric::underflow::{FLOOR, FLUSHED, flushed};
+use crate::numeric::{Estimate, Poisson};
 use std::collections::{BinaryHeap, VecDeque};
 
 const METHOD: &str = "regenerative-steps";
@@ -19,7 +19,7 @@ const STEP_OVERHEAD: f64 = 20.0;
 /// The powers of the step that are removed. Higher ones would magnify the rounding more than they gain.
 const MOST_POWER: i32 = 6;
 /// The error is at least so many times the last change, and, since one small change may be luck, this part of the one before.
-const CHANGE_FACTOR: f64 = 3.0;
+const CHANGE_FACTOR: f64 = 4.0;
 const EARLIER_CHANGE_PART: f64 = 0.1;
 /// The extrapolation magnifies the rounding of each step so many times.
 const ROUNDING_GROWTH: f64 = 8.0;
@@ -27,7 +27,7 @@ const ROUNDING_GROWTH: f64 = 8.0;
 /// power series only in steps that resolve both.
 const FIRST_PARTS: f64 = 2.0;
 /// Two times are the same if they differ by this part, which covers their rounding as decimals.
-const SAME_TIME: f64 = 1e-12;
+const SAME_TIME: f64 = 4.0 * EVALUATION_ERROR;
 /// No step is sought that is a smaller part of the horizon and divides the fixed times.
 const MOST_DIVISIONS: usize = 10_000_000;
 
@@ -40,6 +40,7 @@ pub fn solve(
     options: &Options,
 ) -> Vec<Estimate> {
     let earliest = earliest_times(process, subject);
+    let reached: Vec<usize> = (0..earliest.len()).filter(|&state| earliest[state] <= horizon).collect();
     let one = |index: usize| {
         let cumulative = matches!(kinds[index / 2], QueryKind::Cumulative { .. });
         let walk = TimeStepper { process, subject, reward: index, cumulative, horizon };
@@ -47,21 +48,21 @@ pub fn solve(
             process.roles[state] == Role::Due
                 && subject.rewards.get(index).is_some_and(|reward| reward.impulses.get(state) > 0.0)
         };
-        let mut reached = (0..earliest.len()).filter(|&state| earliest[state] <= horizon);
         if (cumulative && horizon == 0.0)
-            || reached.clone().all(|state| walk.value(state) == 0.0 && !has_impulse(state))
+            || reached.iter().all(|&state| walk.value(state) == 0.0 && !has_impulse(state))
         {
             Estimate::exact(0.0)
-        } else if !cumulative && reached.any(has_impulse) {
+        } else if !cumulative && reached.iter().any(|&state| has_impulse(state)) {
             Estimate::unknown("a clock's firings have no rate at an instant; ask for `cumulative`")
         } else {
-            extrapolated(&walk, options)
+            extrapolated(&walk, &reached, options)
         }
     };
     (0..subject.rewards.len().max(1)).map(one).collect()
 }
 
-fn extrapolated(walk: &TimeStepper, options: &Options) -> Estimate {
+/// `reached` are the states that can be reached in time.
+fn extrapolated(walk: &TimeStepper, reached: &[usize], options: &Options) -> Estimate {
     let mut best = Estimate::unknown(
         "the horizon needs too many steps that divide it and resolve every delay; use `srn simulate`",
     );
@@ -81,7 +82,10 @@ fn extrapolated(walk: &TimeStepper, options: &Options) -> Estimate {
         // A density with a pole leaves a fractional power of the step, whose changes shrink slowly.
         let slowly =
             if change > rounding && change < last_change { 2.0 * change / (last_change - change) } else { 0.0 };
-        let error = (CHANGE_FACTOR.max(slowly) * change).max(EARLIER_CHANGE_PART * last_change) + rounding + lost;
+        let error = (CHANGE_FACTOR.max(slowly) * change).max(EARLIER_CHANGE_PART * last_change)
+            + walk.out_of_reach(reached, steps)
+            + rounding
+            + lost;
         // A 0 shows only that the steps are too coarse, and changes that grow that they still are.
         if value != 0.0 && error < best.error && change < last_change.max(rounding) {
             best = Estimate { shortfall: best.shortfall, ..Estimate::new(value, error, METHOD) };
@@ -145,6 +149,33 @@ impl TimeStepper<'_> {
         let base = (1..MOST_DIVISIONS).find(fits)?;
         let steps = base as f64 * (FIRST_PARTS * fastest * horizon / base as f64).ceil().max(1.0);
         (steps * STEP_OVERHEAD < MOST_WORK).then_some(steps as usize)
+    }
+
+    /// What the paths with too many firings for so few steps can earn. A step holds one firing, so n steps give a count
+    /// that is d above its mean about exp(-d² / 2n) of its chance. Results that miss such paths alike may agree.
+    fn out_of_reach(&self, reached: &[usize], steps: usize) -> f64 {
+        let Self { process, subject, horizon, .. } = *self;
+        let is_timed = |state: &&usize| matches!(process.roles[**state], Role::Free | Role::Running { .. });
+        let timed = || reached.iter().filter(is_timed).copied();
+        // A clock with a falling hazard ends far more often than its mean tells.
+        let endings = |delay: &Delay<f64>| {
+            Law::of(delay)
+                .map_or(0.0, |law| (horizon / mean(delay)).max(steps as f64 * law.tails(horizon / steps as f64)[0]))
+        };
+        let usual = horizon * timed().map(|state| process.exit_rate(state)).fold(0.0, f64::max)
+            + process.delays.iter().map(endings).fold(0.0, f64::max);
+        let followed = ((usual + (2.0 * steps as f64).sqrt()) as usize).min(steps);
+        // A longer path visits no state that a shorter one does not.
+        if followed + 1 >= timed().count() {
+            return 0.0;
+        }
+        let rate = reached.iter().map(|&state| self.value(state)).fold(0.0, f64::max);
+        let impulses = subject.rewards.get(self.reward).map_or(0.0, |reward| {
+            let due = reached.iter().filter(|&&state| process.roles[state] == Role::Due);
+            let shortest = process.delays.iter().map(mean).fold(f64::INFINITY, f64::min);
+            due.map(|&state| reward.impulses.get(state)).fold(0.0, f64::max) * (1.0 + horizon / shortest)
+        });
+        Poisson::new(usual).above(followed) * if self.cumulative { rate * horizon + impulses } else { rate }
     }
 
     /// What a state counts for at an instant.
@@ -285,7 +316,7 @@ fn earliest_times(process: &Mrgp, subject: &Subject) -> Vec<f64> {
         if time < earliest[state] {
             earliest[state] = time;
             let ending = if let Role::Running { delay, due } = process.roles[state] {
-                Some((time + least[delay], due))
+                Some(((time + least[delay]).next_down().max(time), due))
             } else {
                 None
             };

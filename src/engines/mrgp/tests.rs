@@ -1,4 +1,5 @@
-use crate::engines::testing::solve;
+use crate::engines::Options;
+use crate::engines::testing::{solve, solve_with};
 
 /// A part that is up for the delay, unless a shock at rate 1 ends that sooner, and is mended at rate 1.
 fn shocked(delay: &str) -> String {
@@ -69,4 +70,52 @@ fn a_clock_is_not_disturbed_by_one_that_starts_only_in_passing() {
         );
         solve(&model).gives("m", 0.75);
     }
+}
+
+#[test]
+fn markings_that_are_many_firings_away_are_not_stepped_over() {
+    let model =
+        "place spares = 5, used; timed use: spares -> used, rate 0.05; timed deliver: used -> spares, delay det(24);
+        measure in_stock = transient(#spares > 0, 10);";
+    let fewer_than_five = (-0.5_f64).exp() * (1.0 + 0.5 + 0.125 + 0.125 / 6.0 + 0.0625 / 24.0);
+    solve(model).gives("in_stock", fewer_than_five);
+}
+
+#[test]
+fn a_transition_with_no_server_does_not_fire_at_the_end_of_another_clock() {
+    let model = "place off = 1, crew, up, down = 1; timed shift: off -> crew, delay det(16);
+        timed repair: down -> up, delay det(2), servers #crew; measure m = time_to(#up == 1);";
+    solve(model).gives("m", 18.0);
+}
+
+#[test]
+fn a_horizon_just_short_of_a_fixed_delay_does_not_see_its_end() {
+    let model = "place a = 1, b; timed t: a -> b, delay det(0.1 * 3);
+        measure short = reach(#b == 1, 0.29999999999999); measure due = reach(#b == 1, 0.3);";
+    solve(model).gives("short", 0.0).gives("due", 1.0);
+}
+
+/// The mean of the shorter of Pareto(a, 1) and a slow exponential is a / (a - 1) + Γ(1 - a) rate^(a - 1) - O(rate).
+#[test]
+fn the_error_covers_what_a_slow_transition_does_in_a_heavy_tail() {
+    for (shape, rate, precision, is_answered) in
+        [(1.2, 1e-12, 1e-8, false), (1.5, 1e-7, 1e-4, false), (1.5, 1e-12, 1e-4, true)]
+    {
+        let model = format!(
+            "place busy = 1; timed work: busy -> (), delay pareto({shape}, 1); timed fail: busy -> (), rate {rate:e};
+            measure m = time_to(#busy == 0);"
+        );
+        let exact = shape / (shape - 1.0) + libm::tgamma(1.0 - shape) * f64::powf(rate, shape - 1.0);
+        let found = solve_with(&model, &Options { precision, ..Options::default() }).answers.swap_remove(0);
+        assert!(
+            (found.value - exact).abs() <= found.error && (found.precise || !is_answered),
+            "{found:?}, not {exact}"
+        );
+    }
+}
+
+#[test]
+fn a_mean_that_magnifies_rounding_has_an_error_to_match() {
+    let model = "place a = 1; timed t: a -> (), delay pareto(1.00001, 1); measure m = time_to(#a == 0);";
+    solve(model).gives("m", 100_001.0);
 }

@@ -32,7 +32,11 @@ fn phases_do_not_hide_that_a_queue_repeats() {
 
 #[test]
 fn a_queue_that_repeats_late_or_in_batches_is_one_that_is_cut_far_out() {
-    for service in ["q -> (), rate if #q > 12 then 1.5 else 2", "3 * q -> (), rate 1"] {
+    for service in [
+        "q -> (), rate if #q > 12 then 1.5 else 2",
+        "3 * q -> (), rate 1",
+        "2 * q -> (), delay erlang(2, 3), servers 2",
+    ] {
         let cut = solve_by(CtmcEngine, &queue(", inhibit 400 * q", service, "steady(#q)"));
         solve_by(QbdEngine, &queue("", service, "steady(#q)")).gives("m", cut.answer("m").value);
     }

@@ -3,8 +3,10 @@
 //! The markings are cut into shells by a [`Potential`]. Interval arithmetic bounds the reward in each shell, and the rates
 //! at which the potential rises there. Chernoff's bound then gives the chance of crossing so many shells in the time.
 
-use super::potential::{Potential, pace_setters};
+use super::loops::stand_ins;
+use super::potential::{Counted, Potential, pace_setters};
 use crate::net::{Net, Ranges, Reward, Transition, TransitionId};
+use rustc_hash::FxHashMap;
 
 pub struct Beyond<'a> {
     net: &'a Net,
@@ -12,6 +14,8 @@ pub struct Beyond<'a> {
     /// The most that it earns anywhere.
     ceiling: f64,
     potential: Option<Potential<'a>>,
+    /// For each immediate transition that earns, its mean firings for each one that the potential pays for.
+    multiples: FxHashMap<TransitionId, f64>,
 }
 
 /// Each shell ends so many times as high as it begins.
@@ -36,19 +40,29 @@ struct Rise {
 
 impl<'a> Beyond<'a> {
     pub fn new(net: &'a Net, bounds: &'a [Option<i64>], reward: &'a Reward) -> Self {
-        let mut read = net.reads(reward.exprs()).places;
-        let (counted, timed): (Vec<TransitionId>, Vec<TransitionId>) =
-            reward.impulses.iter().map(|impulse| impulse.0).partition(|&id| net.transitions[id].is_immediate());
-        let paying = |&(id, transition): &(usize, &Transition)| {
-            timed.contains(&id) || (!counted.is_empty() && !transition.is_immediate())
-        };
-        read.extend(
-            net.transitions.iter().enumerate().filter(paying).flat_map(|(_, transition)| pace_setters(net, transition)),
-        );
-        let mut beyond =
-            Self { net, reward, ceiling: f64::INFINITY, potential: Potential::find(net, bounds, &read, counted) };
         let everywhere =
             Ranges::up_to(net, bounds.iter().map(|bound| bound.map_or(f64::INFINITY, |bound| bound as f64)));
+        let (immediate, timed): (Vec<TransitionId>, Vec<TransitionId>) =
+            reward.impulses.iter().map(|impulse| impulse.0).partition(|&id| net.transitions[id].is_immediate());
+        let (mut counted, mut multiples) = (Vec::new(), FxHashMap::default());
+        for &id in &immediate {
+            let stand_ins = stand_ins(net, &everywhere, id);
+            let is_paid_for = |entry: &&(Counted, f64)| Potential::find(net, bounds, &[], vec![entry.0]).is_some();
+            let (stand_in, multiple) = *stand_ins.iter().find(is_paid_for).unwrap_or(&stand_ins[0]);
+            counted.push(stand_in);
+            multiples.insert(id, multiple);
+        }
+        let paying = |&(id, transition): &(usize, &Transition)| {
+            timed.contains(&id) || (!immediate.is_empty() && !transition.is_immediate())
+        };
+        let paces = net.transitions.iter().enumerate().filter(paying).flat_map(|entry| pace_setters(net, entry.1));
+        let read = net.reads(reward.exprs()).places;
+        let with_paces: Vec<_> = read.iter().copied().chain(paces).collect();
+        // A place that is left out still holds no more than it can count, which costs some twenty digits.
+        let potential = [&with_paces[..], &read, &[]]
+            .into_iter()
+            .find_map(|places| Potential::find(net, bounds, places, counted.clone()));
+        let mut beyond = Self { net, reward, ceiling: f64::INFINITY, potential, multiples };
         beyond.ceiling = beyond.most_earned(everywhere, f64::INFINITY);
         beyond
     }
@@ -119,7 +133,7 @@ impl<'a> Beyond<'a> {
                     .up_to(highest)
                     .where_enabled(transition)
                     .map_or(0.0, |mut enabled| enabled.of(factor).abs().high);
-                timed.map(|timed| rate_of(&markings, timed)).sum::<f64>() * highest * size
+                timed.map(|timed| rate_of(&markings, timed)).sum::<f64>() * highest * self.multiples[&id] * size
             } else {
                 markings
                     .where_enabled(transition)

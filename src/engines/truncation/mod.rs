@@ -3,6 +3,7 @@
 mod assertions;
 mod beyond;
 mod engine;
+mod loops;
 mod potential;
 
 pub use engine::TruncationEngine;

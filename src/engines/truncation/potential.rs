@@ -11,8 +11,15 @@ pub struct Potential<'a> {
     bounds: &'a [Option<i64>],
     /// At least 1 for an unbounded place that matters, and below 0 only for a bounded one.
     weights: Vec<f64>,
-    /// The immediate transitions that must each lower it, so that it also limits how often they fire in a row.
-    counted: Vec<TransitionId>,
+    /// These must each lower it, so that it also limits how often they fire in a row.
+    counted: Vec<Counted>,
+}
+
+/// The firings of an immediate transition, by one of its cases or by any.
+#[derive(Clone, Copy)]
+pub struct Counted {
+    pub transition: TransitionId,
+    pub case: Option<usize>,
 }
 
 /// What the change of a place is a multiple of.
@@ -33,7 +40,7 @@ const MOST_WEIGHT: f64 = 1e12;
 
 impl<'a> Potential<'a> {
     /// `read` are the places that matter to begin with. `None` if immediate transitions may add tokens without end.
-    pub fn find(net: &'a Net, bounds: &'a [Option<i64>], read: &[PlaceId], counted: Vec<TransitionId>) -> Option<Self> {
+    pub fn find(net: &'a Net, bounds: &'a [Option<i64>], read: &[PlaceId], counted: Vec<Counted>) -> Option<Self> {
         let mut potential = Self { net, bounds, weights: vec![0.0; net.places.len()], counted };
         potential.include(read);
         let everywhere =
@@ -94,7 +101,8 @@ impl<'a> Potential<'a> {
         }
         for case in 0..transition.cases.len() {
             let (gain, changes) = self.worst(transition, case, enabled);
-            let excess = gain + f64::from(u8::from(self.counted.contains(&id)));
+            let counts = |counted: &Counted| counted.transition == id && counted.case.is_none_or(|own| own == case);
+            let excess = gain + f64::from(u8::from(self.counted.iter().any(counts)));
             if excess > 0.0 {
                 let taken = changes.iter().filter(|change| *change.1 < 0.0);
                 let filled = || changes.iter().find(|change| *change.1 > 0.0 && self.bounds[*change.0].is_some());

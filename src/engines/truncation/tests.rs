@@ -40,3 +40,24 @@ fn an_assertion_is_checked_beyond_the_likely_markings() {
     let unchecked = solve_by(TruncationEngine, &model(1_000_000_000));
     assert!(unchecked.gives("m", 1.0).diagnostics[0].message.contains("could not be checked"));
 }
+
+#[test]
+fn immediate_firings_are_counted_behind_phases_and_in_loops() {
+    for (arrivals, immediates, expected) in [
+        ("delay erlang(2, 1)", "immediate t: job -> out;", 1.5 - (1.0 - (-6_f64).exp()) / 4.0),
+        ("rate 1", "immediate t: job -> job, weight 0.2; immediate pass: job -> out, weight 0.8;", 0.75),
+        ("rate 1", "immediate t: job -> { 0.25: job, 0.75: out };", 4.0),
+    ] {
+        let model = format!(
+            "place job, out; timed come: () -> job, {arrivals}; {immediates} measure m = cumulative(fires(t), 3);"
+        );
+        solve_by(TruncationEngine, &model).gives("m", expected);
+    }
+}
+
+#[test]
+fn a_root_is_bounded_though_its_argument_seems_to_go_below_zero() {
+    // |n - 1| has the mean 2 P(n = 0).
+    let model = format!("{STREAM} measure m = transient(sqrt(#n ^ 2 - 2 * #n + 1), 1);");
+    solve_by(TruncationEngine, &model).gives("m", 2.0 * (-1_f64).exp());
+}
