@@ -155,6 +155,9 @@ pub fn extended<A: Extended, O: Operands>(operands: &mut O, id: ExprId, node: &N
             match operation::binary(Binary::Binomial, n, k) {
                 Ok(ways) => A::from_int(ways.int()),
                 Err(message) if n.int() < 0 => return Err(operands.fault(id, message)),
+                Err(_) if !Precise::holds_binomial(n.int(), k.int()) => {
+                    return Err(operands.fault(id, "this has more than 4,900 digits"));
+                }
                 Err(_) => A::binomial(n.int(), k.int()),
             }
         }

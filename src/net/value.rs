@@ -111,6 +111,9 @@ impl fmt::Display for Type {
     }
 }
 
+/// Those of the ends of a range and its step, and of the count that follows from them.
+const RANGE_ROUNDINGS: f64 = 4.0;
+
 /// From `first` to `last`, both included, or `None` if that is more than `most` values. `step` is not 0.
 pub fn range(first: Value, last: Value, step: Value, whole: bool, most: usize) -> Option<Vec<Value>> {
     if whole {
@@ -120,7 +123,8 @@ pub fn range(first: Value, last: Value, step: Value, whole: bool, most: usize) -
     }
     let (first, step) = (first.real(), step.real());
     // 0.3 / 0.1 is a hair below 3, and -0.3 + 3 * 0.1 a hair above 0.
-    let count = ((last.real() - first) / step + 1e-9).floor() + 1.0;
+    let rounding = RANGE_ROUNDINGS * f64::EPSILON * (first.abs() + last.real().abs()) / step.abs();
+    let count = ((last.real() - first) / step + rounding.min(0.5)).floor() + 1.0;
     let value = |i: usize| {
         Some(first + i as f64 * step).filter(|value| i == 0 || value.abs() > 1e-12 * step.abs()).map_or(0.0, tidy)
     };

@@ -22,7 +22,7 @@ const SHARP: f64 = f64::EPSILON / 16.0;
 const SMALL_RADIUS: f64 = 0.1;
 
 impl Ball {
-    const UNKNOWN: Self = Self { centre: Quad::NAN, radius: f64::INFINITY };
+    pub const UNKNOWN: Self = Self { centre: Quad::NAN, radius: f64::INFINITY };
 
     /// The sum of two doubles, of which the second is what rounding took from the first.
     pub fn from_parts(high: f64, low: f64) -> Self {

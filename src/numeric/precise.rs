@@ -27,8 +27,10 @@ pub enum Precise {
 const BITS: usize = 1200;
 /// A fraction with more bits than this is rounded, so that no operation takes over a millisecond.
 const MOST_EXACT_BITS: usize = 8192;
-/// Beyond this binary exponent a number is infinite or 0, as it is in quadruple precision.
+/// Beyond this binary exponent a number is infinite, as it is in quadruple precision. It is 0 only so far below that no
+/// finite factor could bring it back.
 const MOST_EXPONENT: f64 = 16384.0;
+const LEAST_EXPONENT: f64 = -2.0 * MOST_EXPONENT;
 const EXACT: f64 = f64::NEG_INFINITY;
 
 impl Precise {
@@ -44,6 +46,13 @@ impl Precise {
         let digits = Self::new(RBig::from([whole, fraction].concat().parse::<IBig>().ok()?), EXACT);
         let exponent = exponent.parse::<i64>().ok()?.checked_sub(fraction.len() as i64)?;
         Some(if digits.is_zero() { digits } else { digits.times(&whole_power(&Self::from_int(10), exponent)) })
+    }
+
+    /// Whether `binomial(n, k)` lies within the range, for 0 ≤ k ≤ n.
+    pub fn holds_binomial(n: i64, k: i64) -> bool {
+        let (n, k) = (n as f64, k.min(n - k) as f64);
+        // By the entropy bound, which is a few bits too high.
+        k == 0.0 || k * (n / k).log2() - (n - k) * (-k / n).ln_1p() / 2_f64.ln() < MOST_EXPONENT
     }
 
     pub fn is_zero(&self) -> bool {
@@ -67,6 +76,9 @@ impl Precise {
 
     pub fn ball(&self) -> Ball {
         let high = self.rounded();
+        if high.is_infinite() && matches!(self, Self::Finite(..)) {
+            return Ball::UNKNOWN;
+        }
         let low = self.minus(&Self::from_double(high));
         if low.is_zero() || !high.is_finite() { Ball::from_double(high) } else { Ball::from_parts(high, low.rounded()) }
     }
@@ -88,7 +100,7 @@ impl Precise {
 
     fn new(value: RBig, log_error: f64) -> Self {
         let size = log_size(&value);
-        if size <= log_error || size < -MOST_EXPONENT {
+        if size <= log_error || size < LEAST_EXPONENT {
             return Self::Finite(RBig::ZERO, EXACT);
         }
         if size > MOST_EXPONENT {
@@ -178,7 +190,10 @@ impl Arithmetic for Precise {
 
     fn times(&self, other: &Self) -> Self {
         let (Self::Finite(a, a_error), Self::Finite(b, b_error)) = (self, other) else {
-            return Self::from_double(self.stand_in() * other.stand_in());
+            // An infinity may have overflowed, and then there is no telling which of the two is further from 1.
+            let is_tiny = |number: &Self| !number.is_zero() && number.rounded().abs() < f64::MIN_POSITIVE;
+            let product = if is_tiny(self) || is_tiny(other) { f64::NAN } else { self.stand_in() * other.stand_in() };
+            return Self::from_double(product);
         };
         Self::new(a * b, log_sum(a_error + log_size(b), b_error + log_size(a)))
     }
@@ -188,6 +203,7 @@ impl Arithmetic for Precise {
             Self::Finite(value, error) if !value.is_zero() => {
                 self.times(&Self::Finite(RBig::ONE / value, error - 2.0 * log_size(value)))
             }
+            Self::Special(_) if self.rounded().is_infinite() => Self::Special(f64::NAN),
             Self::Finite(..) | Self::Special(_) => Self::from_double(self.stand_in() / other.stand_in()),
         }
     }
@@ -209,7 +225,9 @@ impl Arithmetic for Precise {
 
     fn exp(&self) -> Self {
         match self {
-            Self::Finite(value, error) if !value.is_zero() && self.stand_in().abs() < MOST_EXPONENT * 2_f64.ln() => {
+            Self::Finite(value, error)
+                if !value.is_zero() && (LEAST_EXPONENT..MOST_EXPONENT).contains(&(self.stand_in() / 2_f64.ln())) =>
+            {
                 let power = value.to_float::<HalfEven, 2>(BITS).value().with_precision(BITS).value().exp();
                 let relative = log_sum(*error, log_size(value) - BITS as f64) + 1.0;
                 Self::from_long(power, relative + self.stand_in() / 2_f64.ln())

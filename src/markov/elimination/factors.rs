@@ -102,6 +102,40 @@ impl Factors<'_> {
         plan.order.iter().zip(permuted).for_each(|(&state, time)| vector[state as usize] = time);
     }
 
+    /// The transpose of [`Self::solve`]: turns reward rates into what is earned from each state before the last is reached.
+    pub fn solve_backwards(&self, vector: &mut [f64]) {
+        let plan = self.plan;
+        let mut earned: Vec<f64> = plan.order.iter().map(|&state| vector[state as usize]).collect();
+        let mut into = &self.into[..];
+        for index in 0..plan.fronts.len() {
+            let states = plan.states(index);
+            for pivot in 0..plan.eliminated(index) {
+                let (column, rest) = into.split_at(states.len() - pivot);
+                let per_stay = earned[states[pivot] as usize] / column[0];
+                earned[states[pivot] as usize] = per_stay;
+                states[pivot..]
+                    .iter()
+                    .zip(column)
+                    .skip(1)
+                    .for_each(|(&from, rate)| earned[from as usize] += rate * per_stay);
+                into = rest;
+            }
+        }
+        earned[plan.order.len() - 1] = 0.0;
+        let mut onward = &self.onward[..];
+        for index in (0..plan.fronts.len()).rev() {
+            let states = plan.states(index);
+            for pivot in (0..plan.eliminated(index)).rev() {
+                let (rest, chances) = onward.split_at(onward.len() - (states.len() - pivot));
+                let later =
+                    states[pivot..].iter().zip(chances).skip(1).map(|(&to, chance)| chance * earned[to as usize]);
+                earned[states[pivot] as usize] += later.sum::<f64>();
+                onward = rest;
+            }
+        }
+        plan.order.iter().zip(earned).for_each(|(&state, earned)| vector[state as usize] = earned);
+    }
+
     /// Visits the eliminated states from the last: each with the later states, its pivot and their rates into it.
     fn backwards(&self, mut visit: impl FnMut(usize, &[u32], f64, &[f64])) {
         let mut into = &self.into[..];

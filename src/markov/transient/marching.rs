@@ -12,8 +12,8 @@ use crate::numeric::Estimate;
 /// The first exponential time, which weighs the states, is one part in so many of the horizon.
 const PHASES_PER_HORIZON: f64 = 10.0;
 /// How far the answer moves as the space grows is a second estimate of its error. It lags behind, so it counts up to so
-/// many times the first.
-const MOST_LAG: f64 = 1e3;
+/// many times the first: e to the power of those phases, which is the most that a vector can grow on the way.
+const MOST_LAG: f64 = 22_026.0;
 /// A space has done all that it can once it misses this part of the distribution, relative to the precision.
 const RESOLVED: f64 = 1e-3;
 
@@ -43,7 +43,7 @@ fn improve<W: Waiting>(
     let mut rate = PHASES_PER_HORIZON / band[0].time;
     waiting.set_rate(rate)?;
     let mut first = waiting.apply(&problem.initial())?;
-    let scales = Scales::new(problem, band, &first);
+    let scales = Scales::new(problem, band, &first, waiting)?;
     let spectrum = Spectrum::of(problem.generator, &scales.weights_that_matter(&first));
     let course = &Course { problem, band, scales, spectrum, settings };
     // Midway between the slowest and the quickest that can matter.

@@ -11,6 +11,8 @@ use crate::numeric::{Estimate, sum};
 /// The solves are asked for so much more than the answers, down to what iteration can give.
 const SPARE_PRECISION: f64 = 1e-3;
 const TIGHTEST_PRECISION: f64 = 1e-13;
+/// The shares only set the scale of each state.
+const ROUGH_PRECISION: f64 = 1e-2;
 /// A solve with a larger error is of no use.
 const USELESS: f64 = 1e-4;
 /// What the restarted chain and its coarser levels take, as measured.
@@ -104,6 +106,30 @@ impl Waiting for Restarted<'_> {
             self.lift_image = Some(lift_image);
         }
         Some(image)
+    }
+
+    /// They are the long run of the restarted chain with time reversed, which starts by the reward.
+    fn leading_shares(&mut self, weights: &[f64], reward: &[f64]) -> Option<Vec<f64>> {
+        self.solves_left = self.solves_left.checked_sub(1)?;
+        let (generator, rate) = (self.problem.generator, self.chain.as_ref()?.1);
+        let weight = |state: usize| weights[state].max(LEAST_PRECISE);
+        let total = sum(weights.iter().zip(reward).map(|(weight, reward)| weight * reward)).max(LEAST_PRECISE);
+        let moves_back = |state: usize| {
+            let own = generator.incoming.row(state);
+            let back = own.map(move |(source, rate)| (state + 1, source + 1, rate * (weight(source) / weight(state))));
+            back.chain([(0, state + 1, rate * (weights[state] * reward[state] / total))])
+        };
+        let ends = generator
+            .initial
+            .iter()
+            .map(|&(state, chance)| (state as usize + 1, 0, rate * chance / weight(state as usize)));
+        let rates = (0..weights.len()).flat_map(moves_back).chain(ends);
+        let rates = rates.map(|(from, to, rate)| (from as u32, to as u32, rate.max(FLUSHED)));
+        let reversed = Ctmc::from_rates(weights.len() + 1, rates, vec![(0, 1.0)]);
+        let guess =
+            [1.0].into_iter().chain(weights.iter().zip(reward).map(|(own, reward)| own * (1.0 + reward))).collect();
+        let solved = steady_state::refine(&reversed, guess, &Settings { precision: ROUGH_PRECISION, ..self.settings });
+        solved.relative_error.is_finite().then(|| solved.probabilities[1..].to_vec())
     }
 
     fn error(&self) -> f64 {

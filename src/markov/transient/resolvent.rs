@@ -18,6 +18,9 @@ use crate::numeric::{Estimate, sum};
 
 const METHOD: &str = "resolvent";
 const SWINGS: &str = "the chain is stiff, and its distribution changes too sharply in time";
+/// A derivative may be far smaller than its measure, and magnifies a swing. So one is sought down to this part of the
+/// distribution, which is near the least that can be told, whatever the precision.
+const SMOOTH_DERIVATIVE: f64 = 1e-11;
 
 /// As measured, one visit of a rate takes as long as so many multiplications of an elimination. Setting one up takes
 /// as long as so many solves, and a solve so many visits for each number that is stored and for each state.
@@ -50,9 +53,10 @@ impl<'a> Resolvent<'a> {
     pub fn solve(&self, questions: &[Question], budget: f64, settings: &Settings) -> Vec<Estimate> {
         by_bands(questions, |band| {
             let mut waiting = Eliminated { resolvent: self, factors: None, bias: None, budget };
-            let marched = march(self.problem, band, &mut waiting, settings);
-            drop(waiting);
             let is_derivative = self.problem.derivative.is_some();
+            let precision = if is_derivative { settings.precision.min(SMOOTH_DERIVATIVE) } else { settings.precision };
+            let marched = march(self.problem, band, &mut waiting, &Settings { precision, ..*settings });
+            drop(waiting);
             let is_needed = |marched: &Marched| match is_derivative {
                 true => marched.is_smooth,
                 false => !marched.estimate.meets(settings.precision) && marched.estimate.error.is_finite(),
@@ -173,6 +177,14 @@ impl Waiting for Eliminated<'_> {
         times.iter_mut().for_each(|time| *time *= rate);
         self.bias.get_or_insert_with(|| (sum(times.iter().copied()) / sum(vector.iter().copied()) - 1.0).abs());
         Some(times)
+    }
+
+    fn leading_shares(&mut self, weights: &[f64], reward: &[f64]) -> Option<Vec<f64>> {
+        self.spend(self.resolvent.solve_cost())?;
+        let (factors, rate) = self.factors.as_ref()?;
+        let mut earned: Vec<f64> = reward.iter().copied().chain([0.0]).collect();
+        factors.solve_backwards(&mut earned);
+        Some(earned.iter().zip(weights).map(|(earned, weight)| earned * rate * weight).collect())
     }
 
     /// The roundings along the depth of the elimination mostly cancel, but those of alike states add up to a bias.

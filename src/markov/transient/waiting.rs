@@ -18,6 +18,10 @@ pub trait Waiting {
     /// The first vector is the initial distribution. Later ones may have both signs.
     fn apply(&mut self, vector: &[f64]) -> Option<Vec<f64>>;
 
+    /// For each state, roughly: its weight times the mean of the `reward` after one more exponential time, up to a factor.
+    /// The `weights` are the result of the first application.
+    fn leading_shares(&mut self, weights: &[f64], reward: &[f64]) -> Option<Vec<f64>>;
+
     /// Of one application, relative to the vector.
     fn error(&self) -> f64;
 }
@@ -47,7 +51,8 @@ impl Course<'_> {
     }
 }
 
-/// An inner product in which a rare state that earns a reward, or leads to one, counts as much as a likely one. A state
+/// An inner product in which a state counts by its share in what is earned, now or later, however rare it is. With
+/// weights that time can hardly raise, both forwards and backwards, A magnifies no vector much (Schur's test). A state
 /// from which no reward can be reached does not count at all.
 pub struct Scales {
     factors: Vec<f64>,
@@ -60,7 +65,7 @@ const NEGLIGIBLE: f64 = 1e-20;
 
 impl Scales {
     /// From the distribution after an exponential time.
-    pub fn new(problem: Problem, questions: &[Question], weights: &[f64]) -> Self {
+    pub fn new(problem: Problem, questions: &[Question], weights: &[f64], waiting: &mut impl Waiting) -> Option<Self> {
         let mut asked: Vec<usize> = questions.iter().map(|question| question.reward).collect();
         asked.sort_unstable();
         asked.dedup();
@@ -68,19 +73,23 @@ impl Scales {
         let earning = rewards().flat_map(|reward| &reward.states).map(|&state| state as usize);
         let matters = problem.generator.leading_to(earning, |_| true);
         let (mut shares, mut least_weight) = (weights.to_vec(), 1.0_f64);
+        let mut all_rewards = vec![0.0; weights.len()];
         for reward in rewards() {
             let mean = reward.mean(weights).0.max(LEAST_UNDISTURBED * reward.largest);
             least_weight = least_weight.min(NEGLIGIBLE * mean / reward.largest);
             for (state, value) in reward.entries() {
                 shares[state as usize] = shares[state as usize].max(weights[state as usize] * value / mean);
+                all_rewards[state as usize] += value / mean;
             }
         }
-        pass_back(problem, weights, &mut shares);
+        let leading = waiting.leading_shares(weights, &all_rewards)?;
+        let total = (leading.iter().sum::<f64>() / asked.len() as f64).max(LEAST_PRECISE);
+        shares.iter_mut().zip(leading).for_each(|(share, leading)| *share = share.max(leading / total));
         let factor = |state: usize| match matters[state] && weights[state] > LEAST_PRECISE {
             true => shares[state].sqrt() / weights[state],
             false => 0.0,
         };
-        Self { factors: (0..problem.generator.size()).map(factor).collect(), least_weight }
+        Some(Self { factors: (0..problem.generator.size()).map(factor).collect(), least_weight })
     }
 
     pub fn weights_that_matter(&self, weights: &[f64]) -> Vec<f64> {
@@ -122,17 +131,5 @@ impl Scales {
             .zip(&self.factors)
             .map(|(entry, &factor)| if factor > 0.0 { entry / factor } else { 0.0 })
             .collect()
-    }
-}
-
-/// Gives a state at least the part of a later one's share that flows from it. Else A would magnify the states on the way
-/// to a rare reward, and their errors with them. States are numbered outwards from the start, so one pass goes far.
-fn pass_back(problem: Problem, weights: &[f64], shares: &mut [f64]) {
-    for target in (0..problem.size()).rev() {
-        let flows = || problem.generator.incoming.row(target).map(|(source, rate)| (source, weights[source] * rate));
-        let inflow: f64 = flows().map(|entry| entry.1).sum();
-        for (source, flow) in flows().filter(|entry| entry.1 > 0.0) {
-            shares[source] = shares[source].max(shares[target] * (flow / inflow));
-        }
     }
 }
