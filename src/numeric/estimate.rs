@@ -55,6 +55,8 @@ impl Grade {
 
 impl Estimate {
     pub fn new(value: f64, error: f64, method: &'static str) -> Self {
+        // What lies below the range of a double is rounded up to its least value, and has no digits.
+        let error = if value.is_subnormal() { error.max(f64::MIN_POSITIVE) } else { error };
         Self { value, error, grade: Grade::Estimated, method: Some(method), shortfall: None }
     }
 

@@ -99,7 +99,7 @@ fn a_horizon_just_short_of_a_fixed_delay_does_not_see_its_end() {
 #[test]
 fn the_error_covers_what_a_slow_transition_does_in_a_heavy_tail() {
     for (shape, rate, precision, is_answered) in
-        [(1.2, 1e-12, 1e-8, false), (1.5, 1e-7, 1e-4, false), (1.5, 1e-12, 1e-4, true)]
+        [(1.2, 1e-8, 1e-2, false), (1.5, 1e-7, 1e-4, false), (1.5, 1e-12, 1e-4, true)]
     {
         let model = format!(
             "place busy = 1; timed work: busy -> (), delay pareto({shape}, 1); timed fail: busy -> (), rate {rate:e};

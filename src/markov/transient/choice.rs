@@ -128,11 +128,12 @@ fn on_all_states(problem: Problem, questions: &[Question], budget: f64, settings
         Some(_) => f64::MAX,
         None => f64::EPSILON * uniformization::steps_to(problem, horizon(questions)),
     };
+    let by_resolvent = resolvent.as_ref().map_or(f64::INFINITY, |resolvent| bands * resolvent.cost(USUAL_PHASES));
     let mut attempts = vec![TransientAttempt::Projection(rival)];
     attempts.extend(resolvent.map(TransientAttempt::Resolvent));
     // Differences of values are far quicker than so many steps, and are tried if this gives nothing.
-    let by_differences =
-        DIFFERENCES * squaring::cost(Problem { derivative: None, ..problem }, questions, settings.memory);
+    let by_differences = DIFFERENCES
+        * by_resolvent.min(squaring::cost(Problem { derivative: None, ..problem }, questions, settings.memory));
     let may_step = may_step && (problem.derivative.is_none() || stepping <= by_differences.max(CHEAP));
     let steps = may_step.then_some(TransientAttempt::Uniformization);
     let squares = (dense <= budget).then_some(TransientAttempt::Squaring);

@@ -19,6 +19,13 @@ const NEAR: f64 = 1e-3;
 const PART_LEFT: f64 = 1.0 / 20.0;
 /// An error within this factor of the rounding gains nothing from more phases.
 const MOSTLY_ROUNDING: f64 = 8.0;
+/// The blur leaves enough of a swing to show, if that turns through so many radians for each root of the phases.
+const SHOWN_RADIANS: f64 = 4.17;
+
+/// So many phases show a swing that turns through these radians.
+pub fn phases_to_show(radians: f64) -> f64 {
+    (radians / SHOWN_RADIANS).powi(2)
+}
 
 /// For each reward, its mean after each phase.
 pub struct Means {
@@ -32,6 +39,7 @@ pub fn invert(
     problem: Problem,
     band: &[Question],
     precision: f64,
+    least_phases: f64,
     method: &'static str,
     affordable: impl Fn(usize) -> bool,
     means: impl Fn(f64, usize) -> Option<Means>,
@@ -56,7 +64,8 @@ pub fn invert(
         let settled = |(estimate, fine): (&Estimate, &Inversion)| {
             estimate.meets(precision / 2.0) || estimate.error <= MOSTLY_ROUNDING * fine.rounding
         };
-        if estimates.iter().zip(&fine).all(settled) || !affordable(3 * phases) || phases > MOST_PHASES {
+        let is_done = estimates.iter().zip(&fine).all(settled) && phases as f64 >= least_phases;
+        if is_done || !affordable(3 * phases) || phases > MOST_PHASES {
             break;
         }
         coarse = fine;

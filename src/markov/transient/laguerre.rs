@@ -7,6 +7,8 @@
 /// up to 1.
 pub const POLE: f64 = 6.0;
 pub const TERMS: usize = 17;
+/// The error of a step is below so many times its last term.
+pub const TAIL_FACTOR: f64 = 4.0;
 
 /// For each term, its coefficients in the exponential over a part of a step and in the integral of that, in steps.
 pub fn coefficients(part: f64) -> [[f64; 2]; TERMS] {

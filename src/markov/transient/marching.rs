@@ -28,7 +28,7 @@ const LEAST_GAIN: f64 = 4.0;
 /// The questions have similar times, in rising order.
 pub fn march<W: Waiting>(problem: Problem, band: &[Question], waiting: &mut W, settings: &Settings) -> Vec<Marched> {
     let unknown = Estimate::unknown("the chain is stiff, and its distribution changes too sharply in time");
-    let mut best = vec![Marched { estimate: unknown, is_smooth: false, is_final: false }; band.len()];
+    let mut best = vec![Marched { estimate: unknown, radians: f64::INFINITY, is_final: false }; band.len()];
     improve(problem, band, waiting, settings, &mut best);
     best
 }
@@ -132,6 +132,7 @@ fn read<W: Waiting>(
     let is_final = (value + estimate.error).is_finite() && (estimate.meets(precision / 2.0) || is_hopeless);
     // The error of a derivative is relative to the whole course of the distribution, however far that decays.
     let scale = if course.problem.derivative.is_some() { length.max(space.first_length) } else { length };
-    let is_smooth = is_final && missed.max(propagator.roughness(&passage)) <= precision * scale;
-    Marched { estimate, is_smooth, is_final }
+    let is_resolved = is_final && missed <= precision * scale;
+    let radians = if is_resolved { propagator.radians(&passage, precision * scale) } else { f64::INFINITY };
+    Marched { estimate, radians, is_final }
 }

@@ -22,9 +22,11 @@ const SAMPLED_BEYOND: f64 = 10.0;
 const BORDER_MARGIN: f64 = 4.0;
 /// The rounding of each coordinate, relative to them all: the terms of a short step sum to 52 in size.
 const COORDINATE_NOISE: f64 = 64.0 * f64::EPSILON;
-/// The filter for quick swings is (s / (c - s))^order, with c this over the time. It passes 1e-14 of a mode that does not
-/// swing, and at least 1 / 200 of one that turns through 50 radians.
-const FILTER_CORNER: f64 = 60.0;
+/// The filter for quick swings is (s / (c - s))^order. It passes 1e-14 of a mode that does not swing, and at least 1 / 200
+/// of one whose frequency is the corner c over this ratio.
+const CORNER_RATIO: f64 = 1.2;
+/// The swings that are looked for, in radians by the horizon.
+const SOUGHT_RADIANS: [f64; 5] = [50.0, 86.0, 150.0, 259.0, 450.0];
 const FILTER_ORDER: usize = 12;
 const FILTER_LOSS: f64 = 200.0;
 
@@ -125,16 +127,23 @@ impl Propagator {
             }
         }
         let length = length.max(power.norm_l2().min(1.0) * self.first_length);
+        // An answer that has decayed very far rests on modes that are too quick for the series of a step.
+        let last_term = (1..laguerre::TERMS).fold(passage.state.clone(), |term, _| &self.gap * term);
         // The arithmetic in the space rounds relative to the largest entry of A.
         let error = error + f64::EPSILON * self.small.norm_max();
-        error * (1.0 + self.rate * passage.time) * magnified.max(length) + f64::EPSILON * steps * length
+        error * (1.0 + self.rate * passage.time) * magnified.max(length)
+            + (f64::EPSILON * steps + COORDINATE_NOISE * steps.sqrt()) * length
+            + laguerre::TAIL_FACTOR * steps * last_term.norm_l2()
     }
 
-    /// The length of the part of the distribution that still swings quickly beside the time.
-    pub fn roughness(&self, passage: &Passage) -> f64 {
-        let phase = undone(&self.small, self.rate * passage.time / FILTER_CORNER) * &self.small;
-        let filtered = (0..FILTER_ORDER).fold(passage.state.clone(), |state, _| &phase * &state - state);
-        FILTER_LOSS * filtered.norm_l2()
+    /// What turns through more radians than this by then is a `negligible` part of the distribution.
+    pub fn radians(&self, passage: &Passage, negligible: f64) -> f64 {
+        let is_smooth = |&radians: &f64| {
+            let phase = undone(&self.small, self.rate * passage.time / (CORNER_RATIO * radians)) * &self.small;
+            let filtered = (0..FILTER_ORDER).fold(passage.state.clone(), |state, _| &phase * &state - state);
+            FILTER_LOSS * filtered.norm_l2() <= negligible
+        };
+        SOUGHT_RADIANS.into_iter().find(is_smooth).unwrap_or(f64::INFINITY)
     }
 }
 

@@ -3,7 +3,8 @@
 //! One subtraction-free elimination gives the distribution after an exponential time, which is all that `marching` needs.
 //! Its error is relative to the distribution as a whole. For a far smaller answer, and for a derivative, k solves give
 //! the distribution after an Erlang time of k phases. Each of these means is accurate in relative terms, and `inversion`
-//! reads the answer off them. That stands only where the marching agrees, or has found nothing that swings.
+//! reads the answer off them. That stands only where the marching agrees, or has found no swing that the blur
+//! would hide.
 
 use super::inversion::{self, Means};
 use super::marching::march;
@@ -21,6 +22,9 @@ const SWINGS: &str = "the chain is stiff, and its distribution changes too sharp
 /// A derivative may be far smaller than its measure, and magnifies a swing. So one is sought down to this part of the
 /// distribution, which is near the least that can be told, whatever the precision.
 const SMOOTH_DERIVATIVE: f64 = 1e-11;
+
+/// More phases are not spent only to rule out a swing: for a value, and for a derivative, which differences give sooner.
+const MOST_PHASES_FOR_SWINGS: (f64, f64) = (4000.0, 450.0);
 
 /// As measured, one visit of a rate takes as long as so many multiplications of an elimination. Setting one up takes
 /// as long as so many solves, and a solve so many visits for each number that is stored and for each state.
@@ -57,28 +61,34 @@ impl<'a> Resolvent<'a> {
             let precision = if is_derivative { settings.precision.min(SMOOTH_DERIVATIVE) } else { settings.precision };
             let marched = march(self.problem, band, &mut waiting, &Settings { precision, ..*settings });
             drop(waiting);
-            let is_needed = |marched: &Marched| match is_derivative {
-                true => marched.is_smooth,
+            let phases_for = |marched: &Marched| inversion::phases_to_show(marched.radians);
+            let most_phases = if is_derivative { MOST_PHASES_FOR_SWINGS.1 } else { MOST_PHASES_FOR_SWINGS.0 };
+            let is_needed = |marched: &&Marched| match is_derivative {
+                true => phases_for(marched) <= most_phases,
                 false => !marched.estimate.meets(settings.precision) && marched.estimate.error.is_finite(),
             };
-            let inverted = match marched.iter().any(is_needed) {
-                true => self.inverted(band, budget, settings),
-                false => vec![Estimate::unknown(SWINGS); band.len()],
+            let needed = || marched.iter().filter(is_needed);
+            let (inverted, phases) = if needed().next().is_some() {
+                let least = needed().map(phases_for).filter(|&phases| phases <= most_phases);
+                self.inverted(band, least.fold(0.0, f64::max), budget, settings)
+            } else {
+                (vec![Estimate::unknown(SWINGS); band.len()], 0)
             };
-            marched
-                .into_iter()
-                .zip(inverted)
-                .map(|(marched, inverted)| confirmed(marched, inverted, is_derivative))
-                .collect()
+            let judged = |(marched, inverted): (Marched, Estimate)| {
+                let is_smooth = phases_for(&marched) <= phases as f64;
+                confirmed(marched.estimate, inverted, is_smooth, is_derivative)
+            };
+            marched.into_iter().zip(inverted).map(judged).collect()
         })
     }
 
-    fn inverted(&self, band: &[Question], budget: f64, settings: &Settings) -> Vec<Estimate> {
+    /// With the phases that it took.
+    fn inverted(&self, band: &[Question], least: f64, budget: f64, settings: &Settings) -> (Vec<Estimate>, usize) {
         let affordable = |phases| self.cost(phases) <= budget;
         let means = |rate, steps| self.means(band, rate, steps, settings);
-        let (estimates, phases) = inversion::invert(self.problem, band, settings.precision, METHOD, affordable, means);
-        settings.monitor.explain(&format!("resolvent: {phases} phases on {} states", self.problem.size()));
-        estimates
+        let inverted = inversion::invert(self.problem, band, settings.precision, least, METHOD, affordable, means);
+        settings.monitor.explain(&format!("resolvent: {} phases on {} states", inverted.1, self.problem.size()));
+        inverted
     }
 
     fn setup_cost(&self) -> f64 {
@@ -126,11 +136,7 @@ impl<'a> Resolvent<'a> {
 }
 
 /// The better of the two, as far as the marching bears the inversion out.
-fn confirmed(
-    Marched { estimate: marched, is_smooth, .. }: Marched,
-    inverted: Estimate,
-    is_derivative: bool,
-) -> Estimate {
+fn confirmed(marched: Estimate, inverted: Estimate, is_smooth: bool, is_derivative: bool) -> Estimate {
     let inverted = match (is_smooth, is_derivative) {
         (true, true) => return inverted,
         (false, true) => return Estimate::unknown(SWINGS),

@@ -3,7 +3,7 @@
 //! The first steps are so short that they follow every mode which can last. A step is doubled only when the terms of its
 //! series show that nothing is left which a longer one would blur.
 
-use super::laguerre::{self, POLE, TERMS};
+use super::laguerre::{self, POLE, TAIL_FACTOR, TERMS};
 use super::problem::Question;
 use super::waiting::{Course, Marched, Waiting};
 use crate::numeric::underflow::flushed;
@@ -12,17 +12,13 @@ use crate::numeric::{CompensatedSum, Estimate};
 /// The first step turns the quickest mode that can last through so many radians. What it gets wrong of that has decayed
 /// by the horizon.
 const FIRST_RADIANS: f64 = 2.0;
-/// The error of a step is below so many times its last term.
-const TAIL_FACTOR: f64 = 4.0;
-/// That term may be this part of the precision, since there are thousands of steps, or else a few times the noise.
+/// The last term of a step may be this part of the precision, since there are thousands of steps, or else a few times the noise.
 const STEP_SHARE: f64 = 1e-7;
 const NOISE: f64 = 8.0 * f64::EPSILON;
 /// Once this term is small enough, the last one of a step twice as long will be. If that is so many times too large all
 /// the same, the step is halved again.
 const DOUBLING_TERM: usize = 11;
 const MOST_EXCESS: f64 = 30.0;
-/// With so few steps to the horizon, no mode that matters turns through more radians than that.
-const SMOOTH_STEPS: f64 = 50.0;
 
 pub fn solve<W: Waiting>(course: &Course, waiting: &mut W) -> Option<Vec<Marched>> {
     let Course { problem, band, settings, .. } = *course;
@@ -62,7 +58,8 @@ pub fn solve<W: Waiting>(course: &Course, waiting: &mut W) -> Option<Vec<Marched
             band[answers.len()..].iter().take_while(|question| question.time / first_step <= elapsed + stride)
         {
             let estimate = walk.read::<W>(&terms, step, (question.time / first_step - elapsed) / stride, question);
-            answers.push(Marched { estimate, is_smooth: question.time <= SMOOTH_STEPS * step, is_final: true });
+            // No mode that matters turns through more than a radian in a step.
+            answers.push(Marched { estimate, radians: question.time / step, is_final: true });
         }
         walk.advance(&terms, step);
         elapsed += stride;

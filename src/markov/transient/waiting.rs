@@ -38,8 +38,9 @@ pub struct Course<'a> {
 #[derive(Clone)]
 pub struct Marched {
     pub estimate: Estimate,
-    /// Whether nothing that swings quickly is left of the distribution, as far as the precision goes.
-    pub is_smooth: bool,
+    /// Nothing that is left of the distribution turns through more radians by then, as far as the precision goes.
+    /// Infinite if that is not known.
+    pub radians: f64,
     /// Whether more of the same work would gain nothing.
     pub is_final: bool,
 }
