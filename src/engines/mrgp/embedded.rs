@@ -150,7 +150,7 @@ fn clocks(process: &Mrgp, tail: f64, level: usize) -> Option<Vec<(f64, Jumps)>> 
         let usual = jump_rate * mean(delay);
         let most = (FIRST_COUNTS.0 * usual + FIRST_COUNTS.1) * COUNT_GROWTH.powi(level as i32);
         let fineness = 2_f64.powi(level as i32).min(MOST_FINENESS);
-        let cut = Cut { tail, most: most.min(MOST_COUNTS.0) as usize, fineness, spreads: level % 2 == 0 };
+        let cut = Cut { tail, most: most.min(MOST_COUNTS.0) as usize, fineness, spreads: level.is_multiple_of(2) };
         (usual < MOST_MEAN_JUMPS && most < MOST_COUNTS.1).then(|| (jump_rate, Jumps::new(delay, jump_rate, cut)))
     };
     process.delays.iter().zip(jump_rates).map(clock).collect()
