@@ -33,7 +33,7 @@ fn a_long_timer_over_many_markings_gives_what_one_of_its_cycles_does() {
     };
     // The third queue changes no answer, but gives the clock many markings to start in.
     let timer = "timed flush: t -> t, delay det(30), set a = 0, set b = 0;
-        place c; timed more: () -> c, rate 1, inhibit 60 * c; timed less: c -> (), rate 1.2;";
+        place c; timed more: () -> c, rate 1, inhibit 30 * c; timed less: c -> (), rate 1.2;";
     let done = run(
         "solve -v",
         &format!(

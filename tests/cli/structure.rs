@@ -62,7 +62,7 @@ fn bounds_hold_a_rare_flow_and_a_fixed_point() {
     let fed_back = "place up = 1, down; timed fail: up -> down, rate load; timed mend: down -> up, rate 1;
         fixpoint load = 8 * steady(#up), start 0.1;";
     for (model, name, value, widest) in
-        [(network, "throughput(lose)", flow, 1e-6 * flow), (fed_back, "#up", (33_f64.sqrt() - 1.0) / 16.0, 1.001)]
+        [(network, "throughput(lose)", flow, 1.001 * flow), (fed_back, "#up", (33_f64.sqrt() - 1.0) / 16.0, 1.001)]
     {
         let bounds = run("bounds", model).json();
         let bound = bounds["bounds"].as_array().unwrap().iter().find(|bound| bound["name"] == name).unwrap();

@@ -31,6 +31,8 @@ const QUADRATURE: [(f64, f64); 4] = [
 /// A panel spans this part of the density's spread, and at most half a unit of the offset.
 const PANEL_SPREAD: f64 = 0.25;
 const WIDEST_PANEL: f64 = 0.5;
+/// Eight nodes to half a standard deviation of a Poisson law leave only rounding.
+const MOST_POISSON_FINENESS: f64 = 2.0;
 /// A time this much shorter than the mean and than a jump is as good as 0.
 const INSTANT: f64 = 1e-17;
 /// The right tail is followed until it is this part of the chance at which the counts are cut.
@@ -140,8 +142,9 @@ fn nodes(law: &Law, first: f64, last: f64, jump_rate: f64, cut: Cut) -> Vec<(f64
     // Where the density sets in at once, the chance of few jumps falls off with the rate itself.
     let mut onset = if law.support.0 > 0.0 { 1.0 / (jump_rate * first) } else { f64::INFINITY };
     while from < to && (from < 0.0 || law.tails(time(from))[1] > NEGLIGIBLE * cut.tail) {
-        let widest = (PANEL_SPREAD * law.spread_at(from)).min(WIDEST_PANEL).min(1.0 / (jump_rate * time(from)).sqrt());
-        let width = (widest.min(onset) / cut.fineness).min(to - from);
+        let widest = (PANEL_SPREAD * law.spread_at(from)).min(WIDEST_PANEL).min(onset) / cut.fineness;
+        let of_poisson = 1.0 / (jump_rate * time(from)).sqrt() / cut.fineness.min(MOST_POISSON_FINENESS);
+        let width = widest.min(of_poisson).min(to - from);
         for (part, weight) in QUADRATURE.into_iter().flat_map(|(part, weight)| [(part, weight), (1.0 - part, weight)]) {
             let offset = from + part * width;
             nodes.extend(Some((time(offset), weight * width * law.density(offset))).filter(|node| node.1 > 0.0));

@@ -98,19 +98,14 @@ fn a_horizon_just_short_of_a_fixed_delay_does_not_see_its_end() {
 /// The mean of the shorter of Pareto(a, 1) and a slow exponential is a / (a - 1) + Γ(1 - a) rate^(a - 1) - O(rate).
 #[test]
 fn the_error_covers_what_a_slow_transition_does_in_a_heavy_tail() {
-    for (shape, rate, precision, is_answered) in
-        [(1.2, 1e-8, 1e-2, false), (1.5, 1e-7, 1e-4, false), (1.5, 1e-12, 1e-4, true)]
-    {
+    for (shape, rate, precision) in [(1.2, 1e-8, 0.5), (1.5, 1e-7, 1e-2), (1.5, 1e-12, 1e-4)] {
         let model = format!(
             "place busy = 1; timed work: busy -> (), delay pareto({shape}, 1); timed fail: busy -> (), rate {rate:e};
             measure m = time_to(#busy == 0);"
         );
         let exact = shape / (shape - 1.0) + libm::tgamma(1.0 - shape) * f64::powf(rate, shape - 1.0);
         let found = solve_with(&model, &Options { precision, ..Options::default() }).answers.swap_remove(0);
-        assert!(
-            (found.value - exact).abs() <= found.error && (found.precise || !is_answered),
-            "{found:?}, not {exact}"
-        );
+        assert!((found.value - exact).abs() <= found.error && found.precise, "{found:?}, not {exact}");
     }
 }
 
