@@ -4,6 +4,15 @@ use super::generator::{Direction, Generator};
 use super::{Ctmc, with_values};
 use std::ops::Range;
 
+/// The roundings of alike terms all go one way, so a plain sum of more would be off by more than iteration allows for.
+const SHORT_ROW: usize = 128;
+
+#[cold]
+#[inline(never)]
+fn long_sum(terms: impl Iterator<Item = f64>) -> f64 {
+    crate::numeric::sum(terms)
+}
+
 impl Generator for Ctmc {
     fn size(&self) -> usize {
         self.exit_rates.len()
@@ -77,11 +86,13 @@ impl Generator for Ctmc {
             for index in 0..count {
                 let index = if direction == Direction::Forwards { index } else { count - 1 - index };
                 let entries = offsets[index] as usize..offsets[index + 1] as usize;
-                let mut inflow = 0.0;
-                for (&source, &code) in matrix.columns[entries.clone()].iter().zip(&codes[entries]) {
+                let flow = |(&source, &code): (&u32, &_)| {
                     let inside = part.get((source as usize).wrapping_sub(first));
-                    inflow += inside.copied().unwrap_or_else(|| outside[source as usize]) * decode(code);
-                }
+                    inside.copied().unwrap_or_else(|| outside[source as usize]) * decode(code)
+                };
+                let flows = matrix.columns[entries.clone()].iter().zip(&codes[entries]).map(flow);
+                let inflow =
+                    if flows.len() <= SHORT_ROW { flows.fold(0.0, |all, flow| all + flow) } else { long_sum(flows) };
                 // The division is then off the path that each state waits on.
                 part[index] = update(part[index], inflow * (1.0 / exit_rates[index]));
             }

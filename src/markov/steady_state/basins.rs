@@ -12,6 +12,9 @@ use rayon::prelude::*;
 const MOST_HEIGHT: u8 = 10;
 /// A link is weak if some flow that hangs from it is more than 2 to this power times its own.
 const WEAK_LINK_EXPONENT: u16 = 4;
+/// So is one that is that much less than its source's own, if so many times its flow passes through what hangs from it.
+/// The source may be a trap, whose balance would be lost beside all that.
+const MOST_DILUTION: f64 = 16.0;
 /// Flows are kept as the first 16 bits of a double, which has four bits of its fraction there.
 const LEVELS_PER_DOUBLING: u16 = 16;
 
@@ -28,6 +31,8 @@ struct Link {
     flow: u16,
     /// The largest flow among them.
     peak: u16,
+    /// The sum of all flows through them.
+    through: u16,
     height: u8,
     /// Whether the state is the root of a basin.
     is_cut: bool,
@@ -54,7 +59,8 @@ impl Basins {
                         links[state].is_cut = true;
                         break;
                     }
-                    attach(&mut links, state);
+                    let own = vector[state] * chain.exit_rate(state);
+                    attach(&mut links, state, own, opens_cycles);
                     followers[source] -= 1;
                     state = source;
                 }
@@ -104,16 +110,31 @@ fn largest_inflows(chain: &impl Generator, vector: &[f64]) -> Vec<Link> {
             part[target - block.start] = part[target - block.start].max(key);
         });
     });
-    keys.into_iter().map(|key| Link { source: key as u32, flow: (key >> 48) as u16, ..Link::default() }).collect()
+    keys.into_iter()
+        .map(|key| Link { source: key as u32, flow: shortened(f64::from_bits(key)), ..Link::default() })
+        .collect()
 }
 
-/// Hangs a state, whose followers are all done, from its source, or cuts it off.
-fn attach(links: &mut [Link], state: usize) {
-    let Link { source, flow, peak, height, .. } = links[state];
-    if height + 1 >= MOST_HEIGHT || peak > flow + WEAK_LINK_EXPONENT * LEVELS_PER_DOUBLING {
+/// Hangs a state, whose followers are all done, from its source, or cuts it off. `own` is all the flow through it.
+fn attach(links: &mut [Link], state: usize, own: f64, is_on_cycle: bool) {
+    let Link { source, flow, peak, through, height, .. } = links[state];
+    let (source, through) = (source as usize, own + lengthened(through));
+    let weak = flow + WEAK_LINK_EXPONENT * LEVELS_PER_DOUBLING;
+    // Cycles are spared, so that some states are always joined.
+    let dilutes = !is_on_cycle && links[source].flow > weak && through > MOST_DILUTION * lengthened(flow);
+    if height + 1 >= MOST_HEIGHT || peak > weak || dilutes {
         links[state].is_cut = true;
         return;
     }
-    let source = &mut links[source as usize];
+    let source = &mut links[source];
     (source.peak, source.height) = (source.peak.max(peak).max(flow), source.height.max(height + 1));
+    source.through = shortened(lengthened(source.through) + through);
+}
+
+fn shortened(flow: f64) -> u16 {
+    (flow.to_bits() >> 48) as u16
+}
+
+fn lengthened(flow: u16) -> f64 {
+    f64::from_bits(u64::from(flow) << 48)
 }

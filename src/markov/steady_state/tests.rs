@@ -178,3 +178,25 @@ fn state_of_lattice(axes: &[Vec<(f64, f64)>], picked: prop::sample::Index) -> (C
     });
     (chain, state, exact)
 }
+
+/// A hub of many fast states, from which faults lead to stages of recovery, and rarely to a trap that leaks into them.
+#[test]
+fn a_trap_is_not_lost_beside_the_flow_that_it_leaks_into() {
+    const HUB: u32 = 4096;
+    let [first, second, trap, twin] = [0, 1, 2, 3].map(|stage| HUB + stage);
+    let toggles =
+        (0..HUB).flat_map(|state| (0..12).map(move |bit| (state, state ^ 1 << bit, 18.0 * f64::from(1 + bit))));
+    let faults = (0..HUB).flat_map(|state| [(state, first, 2e-6), (state, second, 1e-9), (state, trap, 1e-11)]);
+    let recovery = [(first, 0, 0.2), (second, first, 0.4), (trap, second, 1e-7), (trap, twin, 1e4), (twin, trap, 1e3)];
+    let chain = Ctmc::from_rates(HUB as usize + 4, toggles.chain(faults).chain(recovery), vec![(0, 1.0)]);
+    // Beside a hub that holds 1, by the flow across each cut.
+    let weights = [(2e-6 + 1e-9 + 1e-11) / 0.2, (1e-9 + 1e-11) / 0.4, 1e-4, 1e-3];
+    let exact = weights[0] / (1.0 + weights.iter().sum::<f64>());
+    for (method, precision) in [(None, 1e-3), (Some(Method::Krylov), 1e-3), (Some(Method::Multilevel), 1e-12)] {
+        let estimate = chance_of(&chain, first as usize, &Settings { method, precision, ..Settings::default() });
+        assert!(
+            covers(&estimate, exact) && (estimate.meets(precision) || method == Some(Method::Krylov)),
+            "{estimate:?}, not {exact:e}"
+        );
+    }
+}
