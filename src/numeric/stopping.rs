@@ -97,6 +97,10 @@ impl History {
         self.rounds.last().map_or(f64::INFINITY, |round| round.step)
     }
 
+    pub fn last_growth(&self) -> f64 {
+        self.rounds.last().map_or(f64::INFINITY, |round| round.growth)
+    }
+
     pub fn is_filling(&self) -> bool {
         self.rounds.last().is_some_and(|round| round.growth > acceptance::GROWTH_AT_REST / self.rounds() as f64)
     }

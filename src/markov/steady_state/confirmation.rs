@@ -14,19 +14,46 @@ use crate::diagnostic::Silent;
 use crate::markov::generator::Direction;
 use crate::markov::{CsrMatrix, Ctmc, Generator, Values, with_values};
 use crate::numeric::sum;
-use crate::numeric::underflow::{FLUSHED, LEAST_PRECISE};
+use crate::numeric::underflow::{FLUSHED, LEAST_PRECISE, LEAST_UNDISTURBED};
 use rayon::prelude::*;
 
 /// The basins cut corners, so they can show an error so many times smaller than it is.
 const MARGIN: f64 = 20.0;
+/// A well that is far too empty shows at least its net inflow over the flow across its brink, which is more than this
+/// unless its slope is under one percent a move.
+const SLIGHT_RISE: f64 = 0.01;
 /// Empirical. A coarse chain is eliminated once it has the first of these parts of the finest one's rates, and takes the
 /// second as many multiplications, which together cost about a sweep. So many more of each are always allowed.
 const CHEAP_RATES: (f64, f64) = (0.02, 2000.0);
 const CHEAP_WORK: (f64, f64) = (5.0, 1e6);
 
-/// The relative error in what is of interest that the coarse chains point to.
-pub fn hidden_error(chain: &impl Generator, vector: &[f64], interest: Interest) -> f64 {
-    let Some((basins, factors)) = corrections(chain, vector, chain.rate_count() as f64) else { return f64::INFINITY };
+/// What the coarse chains point to.
+pub struct Imbalance {
+    /// Relative, in what is of interest.
+    pub error: f64,
+    /// The most that any basin should grow, relative to what it holds.
+    pub rise: f64,
+}
+
+impl Imbalance {
+    /// A coarse chain keeps the shape within each basin, so it moves the brink of a well only a little at a time. One
+    /// that holds 1e-30 and should hold most may be told merely to double. So `error` counts only if no basin is far off.
+    pub fn is_slight(&self) -> bool {
+        self.rise <= SLIGHT_RISE
+    }
+}
+
+pub fn imbalance(chain: &impl Generator, vector: &[f64], interest: Interest) -> Imbalance {
+    let Some((basins, factors)) = corrections(chain, vector, chain.rate_count() as f64) else {
+        return Imbalance { error: f64::INFINITY, rise: f64::INFINITY };
+    };
+    let states = vector.par_iter().zip(&basins.of_state).map(|(&held, &basin)| (held, factors[basin as usize]));
+    let watched = states.filter(|&(held, factor)| held * factor > LEAST_UNDISTURBED);
+    let rise = watched.map(|(_, factor)| factor - 1.0).reduce(|| 0.0, f64::max);
+    Imbalance { error: hidden_error(chain, vector, interest, &basins, &factors), rise }
+}
+
+fn hidden_error(chain: &impl Generator, vector: &[f64], interest: Interest, basins: &Basins, factors: &[f64]) -> f64 {
     let states = || vector.par_iter().zip(&basins.of_state).map(|(&held, &basin)| (held, factors[basin as usize]));
     let Interest::Rewards(rewards, per) = interest else {
         let precise = states().filter(|&(held, factor)| held * factor.max(1.0) > LEAST_PRECISE);

@@ -68,16 +68,21 @@ pub fn iterate(
         }
         // Small steps prove nothing where a mode is too slow to show in them.
         round.release();
-        let hidden = confirmation::hidden_error(generator, &vector, interest);
+        let imbalance = confirmation::imbalance(generator, &vector, interest);
         settings.monitor.explain(&format!(
-            "{method}: coarser chains point to an error of {hidden:.1e}, steps to {:.1e}",
-            history.error()
+            "{method}: steps point to an error of {:.1e}, and coarser chains to {:.1e}, with a rise of up to {:.1e}",
+            history.error(),
+            imbalance.error,
+            imbalance.rise
         ));
-        let error = history.error().max(hidden);
-        if status == Convergence::Converged && hidden <= tolerance {
+        let error = if imbalance.is_slight() { history.error().max(imbalance.error) } else { f64::INFINITY };
+        if status == Convergence::Converged && error <= tolerance {
             break (error, None);
         }
-        let may_fall = history.last_step() > NOISE && hidden < FALLING_WITH_THE_STEPS * history.error();
+        let may_fall = match imbalance.is_slight() {
+            true => history.last_step() > NOISE && imbalance.error < FALLING_WITH_THE_STEPS * history.error(),
+            false => imbalance.rise < FALLING_WITH_THE_STEPS * history.last_growth(),
+        };
         if status == Convergence::Converged && may_fall && (history.rounds() as f64) < budget {
             continue;
         }

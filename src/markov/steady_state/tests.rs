@@ -200,3 +200,25 @@ fn a_trap_is_not_lost_beside_the_flow_that_it_leaks_into() {
         );
     }
 }
+
+/// A walk on a lattice with two deep wells obeys Boltzmann's law. The deeper one lies further from the start.
+#[test]
+fn a_well_that_holds_next_to_nothing_is_not_left_empty() {
+    const SIDE: u32 = 10;
+    let at = |state: u32| [1, SIDE, SIDE * SIDE, SIDE * SIDE * SIDE].map(|stride| f64::from(state / stride % SIDE));
+    let well =
+        |state: u32, centre: [f64; 4]| 4.26 * at(state).iter().zip(centre).map(|(a, b)| (a - b).powi(2)).sum::<f64>();
+    let energy = |state: u32| well(state, [0.0, 9.0, 7.0, 7.0]).min(4.0 + well(state, [6.0, 1.0, 3.0, 6.0]));
+    let states = || 0..SIDE.pow(4);
+    let ups = states().flat_map(|state| {
+        (0..4).filter(move |&axis| at(state)[axis] < 9.0).map(move |axis| (state, state + SIDE.pow(axis as u32)))
+    });
+    let rates = ups
+        .flat_map(|(a, b)| [(a, b), (b, a)])
+        .map(|(from, to)| (from, to, 1.0 / (1.0 + (energy(to) - energy(from)).exp())));
+    let chain = Ctmc::from_rates(states().len(), rates, vec![(0, 1.0)]).with_rate_error(1e-13);
+    let (bottom, weight) = (6 + SIDE + 3 * SIDE.pow(2) + 6 * SIDE.pow(3), |state| (-energy(state)).exp());
+    let exact = weight(bottom) / states().map(weight).sum::<f64>();
+    let estimate = chance_of(&chain, bottom as usize, &Settings::default());
+    assert!(covers(&estimate, exact) && estimate.meets(1e-8), "{estimate:?}, not {exact:e}");
+}
