@@ -2,6 +2,7 @@
 
 use super::components::{components, search};
 use super::{CsrMatrix, Values, with_values};
+use crate::numeric::sum;
 
 /// Every state can be reached from the initial ones. No state has a rate to itself.
 #[derive(Clone, Debug)]
@@ -60,12 +61,17 @@ impl Ctmc {
             .with_rate_error(self.rate_error);
     }
 
-    /// The chain after a step along a derivative, which must leave every rate and chance above 0.
+    /// The chain after a step along a derivative. The logarithms move in a straight line, which keeps every rate above 0,
+    /// and keeps a product of rates round a cycle still if its derivative is 0.
     pub fn moved(&self, derivative: &CtmcDerivative, step: f64) -> Self {
-        let rates = self.rates().iter().zip(derivative.rates.iter()).map(|(rate, change)| rate + step * change);
-        let chances = self.initial.iter().zip(&derivative.initial).map(|(start, change)| start.1 + step * change);
-        let mut moved = self.clone().with_rate_error(self.rate_error + f64::EPSILON);
-        moved.set_rates(rates.collect(), &Vec::from_iter(chances));
+        let along =
+            |number: f64, change: f64| if change == 0.0 { number } else { number * (step * change / number).exp() };
+        let rates = self.rates().iter().zip(derivative.rates.iter()).map(|(rate, change)| along(rate, change));
+        let chances = self.initial.iter().zip(&derivative.initial).map(|(start, &change)| along(start.1, change));
+        let total = sum(chances.clone());
+        let exponent = step.abs() * self.largest_elasticity(derivative);
+        let mut moved = self.clone().with_rate_error((1.0 + exponent) * (self.rate_error + f64::EPSILON));
+        moved.set_rates(rates.collect(), &Vec::from_iter(chances.map(|chance| chance / total)));
         moved
     }
 

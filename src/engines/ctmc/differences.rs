@@ -15,6 +15,9 @@ use crate::numeric::extrapolation::Richardson;
 const METHOD: &str = "differences";
 /// The first step changes no rate or time by more than this part of it. Each later one is half as long.
 const FIRST_CHANGE: f64 = 1.0 / 8.0;
+/// Large changes of the rates often cancel in the answer, so that noise drowns such steps. They then start again with the
+/// logarithm of a rate changing by this.
+const BOLD_CHANGE: f64 = 4.0;
 /// Enough for an answer that turns on a change of one part in 1e5.
 const MOST_STEPS: i32 = 20;
 /// The part of the precision that the errors of the answers may take. Their own precision follows from it, down to
@@ -32,27 +35,39 @@ const LEAST_STEPS: i32 = 3;
 pub fn solve(subject: &Differentiand, movement: &Movement, kinds: &[&QueryKind]) -> Vec<Estimate> {
     let precision = subject.model.options.precision;
     let line = Line::new(subject, movement, kinds);
-    let mut tables: Vec<DifferenceTable> = line
-        .at(0.0, TIGHTEST_PRECISION.max(SPARE_PRECISION * precision))
-        .into_iter()
-        .map(DifferenceTable::new)
-        .collect();
-    let first_step = line.first_step();
+    let centres = line.at(0.0, TIGHTEST_PRECISION.max(SPARE_PRECISION * precision));
+    let [first_step, bold_step] = [FIRST_CHANGE, BOLD_CHANGE].map(|change| line.step_for(change));
+    let mut best = extrapolated(&line, &centres, first_step);
+    if bold_step > first_step && best.iter().any(|best| best.error.is_finite() && !best.meets(precision)) {
+        for (best, bold) in best.iter_mut().zip(extrapolated(&line, &centres, bold_step)) {
+            if bold.error < best.error && (bold.value - best.value).abs() <= bold.error + best.error {
+                *best = bold;
+            }
+        }
+    }
+    let finished = |((best, kind), time_derivative): ((Estimate, &&QueryKind), &f64)| {
+        let of_shift = if kind.accumulates() { line.shift * time_derivative } else { 0.0 };
+        let derivative = best.times(line.sign).plus(&subject.model.rounded(Estimate::exact(of_shift)));
+        subject.model.finish(derivative, kind, &movement.reward)
+    };
+    best.into_iter().zip(kinds).zip(&movement.times).map(finished).collect()
+}
+
+fn extrapolated(line: &Line, centres: &[Estimate], first_step: f64) -> Vec<Estimate> {
+    let options = line.subject.model.options;
+    let mut tables: Vec<DifferenceTable> = centres.iter().cloned().map(DifferenceTable::new).collect();
     for count in 0..MOST_STEPS {
         let step = first_step / 2_f64.powi(count);
-        let open = tables.iter().filter(|table| !table.is_spent && !table.best.meets(precision));
-        let Some(needed) = open.map(|table| table.needed_precision(step, precision)).reduce(f64::min) else { break };
-        subject.model.options.monitor.progress("differences", count as u64, None);
+        let open = tables.iter().filter(|table| !table.is_spent && !table.best.meets(options.precision));
+        let Some(needed) = open.map(|table| table.needed_precision(step, options.precision)).reduce(f64::min) else {
+            break;
+        };
+        options.monitor.progress("differences", count as u64, None);
         for ((table, above), below) in tables.iter_mut().zip(line.at(step, needed)).zip(line.at(-step, needed)) {
             table.push(&above, &below, step);
         }
     }
-    let finished = |((table, kind), time_derivative): ((DifferenceTable, &&QueryKind), &f64)| {
-        let of_shift = if kind.accumulates() { line.shift * time_derivative } else { 0.0 };
-        let derivative = table.best.times(line.sign).plus(&subject.model.rounded(Estimate::exact(of_shift)));
-        subject.model.finish(derivative, kind, &movement.reward)
-    };
-    tables.into_iter().zip(kinds).zip(&movement.times).map(finished).collect()
+    tables.into_iter().map(|table| table.best).collect()
 }
 
 /// The answers along the derivative, less a constant that would cancel their digits.
@@ -84,13 +99,14 @@ impl<'a> Line<'a> {
         }
     }
 
-    fn first_step(&self) -> f64 {
+    /// It changes the logarithm of no rate by more than `change`. Times move in a straight line, and never far.
+    fn step_for(&self, change: f64) -> f64 {
         let of_times =
             self.movement.times.iter().zip(&self.questions).map(|(change, question)| change.abs() / question.time);
         let of_reward = self.movement.reward.rates.largest() / self.reward.0.largest();
-        let elasticity =
-            of_times.fold(self.subject.model.graph.chain.largest_elasticity(&self.movement.chain), f64::max);
-        FIRST_CHANGE / [elasticity, of_reward].into_iter().find(|scale| scale.is_normal()).unwrap_or(1.0)
+        let of_rates = self.subject.model.graph.chain.largest_elasticity(&self.movement.chain);
+        let elasticity = of_times.map(|of_time| of_time * change / FIRST_CHANGE).fold(of_rates, f64::max);
+        change / [elasticity, of_reward].into_iter().find(|scale| scale.is_normal()).unwrap_or(1.0)
     }
 
     fn at(&self, step: f64, precision: f64) -> Vec<Estimate> {
