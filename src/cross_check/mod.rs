@@ -8,7 +8,6 @@ mod witnesses;
 
 use nets::RandomNet;
 use std::collections::BTreeMap;
-use std::ops::Range;
 use std::time::{Duration, Instant};
 use witnesses::Testimony;
 
@@ -68,21 +67,16 @@ fn agree(a: &Testimony, b: &Testimony) -> bool {
     a.range.low <= b.range.high && b.range.low <= a.range.high
 }
 
-fn cross_check(seeds: Range<u64>) {
-    let threads = std::thread::available_parallelism().map_or(1, usize::from) as u64;
-    let share = &|first: u64| {
-        seeds
-            .clone()
-            .skip(first as usize)
-            .step_by(threads as usize)
-            .map(Tally::alone)
-            .fold(Tally::default(), Tally::joined)
+fn cross_check(seeds: &[u64]) {
+    let threads = std::thread::available_parallelism().map_or(1, usize::from);
+    let share = &|first: usize| {
+        seeds.iter().copied().skip(first).step_by(threads).map(Tally::alone).fold(Tally::default(), Tally::joined)
     };
     let tally = std::thread::scope(|scope| {
         let shares = Vec::from_iter((0..threads).map(|first| scope.spawn(move || share(first))));
         shares.into_iter().map(|share| share.join().unwrap()).fold(Tally::default(), Tally::joined)
     });
-    println!("{} nets, of which {} break a rule of the language", seeds.end - seeds.start, tally.invalid_nets);
+    println!("{} nets, of which {} break a rule of the language", seeds.len(), tally.invalid_nets);
     tally.answers.iter().for_each(|(witness, count)| println!("{count:>9} answers by {witness}"));
     println!("{:>9} measures", tally.measures);
     tally.refusals.iter().for_each(|(why, count)| println!("{count:>9} refused: {why}"));
@@ -92,14 +86,17 @@ fn cross_check(seeds: Range<u64>) {
     }
 }
 
+/// Nets that are quick, and that together reach every witness.
 #[test]
 fn short_run() {
-    cross_check(0..40);
+    cross_check(&[
+        0, 1, 2, 3, 5, 6, 8, 9, 10, 11, 12, 14, 16, 18, 20, 21, 22, 23, 24, 25, 28, 33, 34, 35, 61, 62, 63, 64,
+    ]);
 }
 
 /// `FIRST` and `NETS` in the environment choose the nets. A single one is printed.
 #[test]
-#[ignore = "takes an hour"]
+#[ignore = "takes an hour on two cores"]
 fn long_run() {
     let number = |name: &str, usual: u64| std::env::var(name).map_or(usual, |text| text.parse().unwrap());
     let first = number("FIRST", 1000);
@@ -107,5 +104,5 @@ fn long_run() {
     if nets == 1 {
         println!("{}", RandomNet::new(first).text());
     }
-    cross_check(first..first + nets);
+    cross_check(&Vec::from_iter(first..first + nets));
 }

@@ -10,6 +10,8 @@ use crate::numeric::underflow::LEAST_PRECISE;
 use crate::numeric::{Estimate, Interval};
 
 const NOT_STORED: &str = "the chain has transient markings, and those need its generator to be stored";
+/// The first solution may have been so many times more precise than it was asked to be.
+const TIGHTENING_MARGIN: f64 = 100.0;
 /// An occupancy with a greater relative error is of no use even to steer an iteration.
 const ROUGH: f64 = 0.01;
 /// With more closed classes, what is tried on each is not told.
@@ -107,6 +109,18 @@ impl<'a> Classes<'a> {
     fn steady(&self, rewards: &[&Values], settings: &Settings) -> Vec<Estimate> {
         let closed = counted(self.closed.len(), "closed set");
         settings.monitor.explain(&format!("steady state: {closed} after transient states"));
+        let means = self.weighted_means(rewards, settings);
+        // The classes may earn with opposite signs, and then more is asked of each.
+        let missing = means.iter().filter(|mean| !mean.meets(settings.precision)).map(Estimate::relative_error);
+        let Some(worst) = missing.filter(|&error| error < 1.0 && self.closed.len() > 1).reduce(f64::max) else {
+            return means;
+        };
+        let precision = (settings.precision.powi(2) / worst / TIGHTENING_MARGIN).max(derivative::TIGHTEST_PRECISION);
+        let tighter = self.weighted_means(rewards, &Settings { precision, ..*settings });
+        means.into_iter().zip(tighter).map(|(old, new)| if new.error < old.error { new } else { old }).collect()
+    }
+
+    fn weighted_means(&self, rewards: &[&Values], settings: &Settings) -> Vec<Estimate> {
         let settings = &self.for_one_step(settings);
         let within = |class: &Vec<u32>| {
             let rewards: Vec<Values> = rewards.iter().map(|reward| reward.select(class)).collect();

@@ -222,3 +222,20 @@ fn a_well_that_holds_next_to_nothing_is_not_left_empty() {
     let estimate = chance_of(&chain, bottom as usize, &Settings::default());
     assert!(covers(&estimate, exact) && estimate.meets(1e-8), "{estimate:?}, not {exact:e}");
 }
+
+#[test]
+fn closed_classes_that_earn_with_opposite_signs_are_solved_more_tightly() {
+    const RING: u32 = 40;
+    // Two like rings, entered at odds of 1001 to 1000.
+    let ring = |first: u32| {
+        (0..RING).flat_map(move |at| [1, 7].map(|step| (first + at, first + (at + step) % RING, f64::from(1 + at % 3))))
+    };
+    let rates = [(0, 1, 1001.0), (0, 1 + RING, 1000.0)].into_iter().chain(ring(1)).chain(ring(1 + RING));
+    let chain = Ctmc::from_rates(1 + 2 * RING as usize, rates, vec![(0, 1.0)]);
+    let reward: Values = (0..=2 * RING).map(|state| f64::from(state == 1) - f64::from(state == 1 + RING)).collect();
+    // The same flow passes through every state of a ring.
+    let exact = 1.0 / (0..RING).map(|at| 1.0 / f64::from(1 + at % 3)).sum::<f64>() / 2001.0;
+    let settings = Settings { method: Some(Method::GaussSeidel), precision: 1e-5, ..Settings::default() };
+    let estimate = steady(&chain, &[&reward], &settings).swap_remove(0);
+    assert!(covers(&estimate, exact) && estimate.meets(1e-5), "{estimate:?}, not {exact:e}");
+}
