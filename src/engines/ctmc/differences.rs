@@ -141,11 +141,11 @@ impl<'a> Line<'a> {
 
 struct DifferenceTable {
     centre: Estimate,
-    slopes: Richardson,
+    quotients: Richardson,
     /// The means of the two sides must lead to the centre, or the steps have passed over a turn of the answer.
     means: Richardson,
     noises: Richardson,
-    last_slope: f64,
+    last_quotient: f64,
     steps: i32,
     best: Estimate,
     /// Whether shorter steps would only add noise.
@@ -157,10 +157,10 @@ impl DifferenceTable {
         let even_powers = || (1..=MOST_STEPS).map(|half| 2 * half);
         let why = centre.shortfall.as_deref().unwrap_or("its differences do not settle");
         Self {
-            slopes: Richardson::new(even_powers()),
+            quotients: Richardson::new(even_powers()),
             means: Richardson::new(even_powers()),
             noises: Richardson::of_noise(even_powers()),
-            last_slope: f64::INFINITY,
+            last_quotient: f64::INFINITY,
             steps: 0,
             best: Estimate::unknown(why),
             is_spent: !(centre.value + centre.error).is_finite(),
@@ -168,25 +168,25 @@ impl DifferenceTable {
         }
     }
 
-    /// Of the answers at a step. The first are as precise as the centre, since no slope is known yet.
+    /// Of the answers at a step. The first are as precise as the centre, since no quotient is known yet.
     fn needed_precision(&self, step: f64, precision: f64) -> f64 {
         let part = if self.steps == 0 {
             SPARE_PRECISION
         } else {
-            NOISE_SHARE * (self.last_slope * step / self.centre.value).abs()
+            NOISE_SHARE * (self.last_quotient * step / self.centre.value).abs()
         };
         (precision * part.min(NOISE_SHARE)).max(TIGHTEST_PRECISION)
     }
 
     fn push(&mut self, above: &Estimate, below: &Estimate, step: f64) {
-        let slope = self.slopes.push((above.value - below.value) / (2.0 * step));
+        let quotient = self.quotients.push((above.value - below.value) / (2.0 * step));
         let mean = self.means.push((above.value + below.value) / 2.0);
         let noise = self.noises.push((above.error + below.error) / (2.0 * step));
-        let moved = (slope - std::mem::replace(&mut self.last_slope, slope)).abs();
+        let moved = (quotient - std::mem::replace(&mut self.last_quotient, quotient)).abs();
         let error = noise + moved + (mean - self.centre.value).abs() / step;
         self.steps += 1;
         if self.steps >= LEAST_STEPS && error < self.best.error {
-            self.best = Estimate::new(slope, error, METHOD);
+            self.best = Estimate::new(quotient, error, METHOD);
         }
         self.is_spent |= !noise.is_finite() || noise >= self.best.error;
     }

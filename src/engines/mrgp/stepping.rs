@@ -130,11 +130,11 @@ impl TimeStepper<'_> {
         }
         let is_timed = |state: &usize| matches!(process.roles[*state], Role::Free | Role::Running { .. });
         let exit_rates = (0..process.roles.len()).filter(is_timed).map(|state| process.exit_rate(state));
-        let pace = |delay: &Delay<f64>| {
+        let speed = |delay: &Delay<f64>| {
             let may_end = Law::of(delay).filter(|law| law.tails(horizon)[0] > 0.0);
             (1.0 / mean(delay)).max(may_end.map_or(0.0, |law| 1.0 / (law.spread * law.centre.min(horizon))))
         };
-        let fastest = exit_rates.chain(process.delays.iter().map(pace)).fold(0.0, f64::max);
+        let fastest = exit_rates.chain(process.delays.iter().map(speed)).fold(0.0, f64::max);
         let marks = process
             .delays
             .iter()

@@ -89,12 +89,12 @@ struct Outcome {
 
 impl Outcome {
     fn estimate(&self) -> Estimate {
-        let (value, doubt) = (double(&self.value), double(&(&self.size * power_of_two(ERROR_EXPONENT))));
-        if !(value + doubt).is_finite() {
+        let (value, error) = (double(&self.value), double(&(&self.size * power_of_two(ERROR_EXPONENT))));
+        if !(value + error).is_finite() {
             return Estimate::unknown("the answer lies beyond 1e308, the range of the arithmetic");
         }
         let rounding = if value == 0.0 { 0.0 } else { value.abs().next_up() - value.abs() };
-        Estimate { method: Some(METHOD), ..Estimate::bounded(value, doubt + rounding) }
+        Estimate { method: Some(METHOD), ..Estimate::bounded(value, error + rounding) }
     }
 }
 

@@ -4,7 +4,7 @@
 //! at which the potential rises there. Chernoff's bound then gives the chance of crossing so many shells in the time.
 
 use super::loops::stand_ins;
-use super::potential::{Counted, Potential, pace_setters};
+use super::potential::{Counted, Potential, rate_places};
 use crate::net::{Net, Ranges, Reward, Transition, TransitionId};
 use rustc_hash::FxHashMap;
 
@@ -55,11 +55,11 @@ impl<'a> Beyond<'a> {
         let paying = |&(id, transition): &(usize, &Transition)| {
             timed.contains(&id) || (!immediate.is_empty() && !transition.is_immediate())
         };
-        let paces = net.transitions.iter().enumerate().filter(paying).flat_map(|entry| pace_setters(net, entry.1));
+        let of_rates = net.transitions.iter().enumerate().filter(paying).flat_map(|entry| rate_places(net, entry.1));
         let read = net.reads(reward.exprs()).places;
-        let with_paces: Vec<_> = read.iter().copied().chain(paces).collect();
+        let with_rates: Vec<_> = read.iter().copied().chain(of_rates).collect();
         // A place that is left out still holds no more than it can count, which costs some twenty digits.
-        let potential = [&with_paces[..], &read, &[]]
+        let potential = [&with_rates[..], &read, &[]]
             .into_iter()
             .find_map(|places| Potential::find(net, bounds, places, counted.clone()));
         let mut beyond = Self { net, reward, ceiling: f64::INFINITY, potential, multiples };
@@ -84,7 +84,7 @@ impl<'a> Beyond<'a> {
             let end = (SHELL_RATIO * start).floor() + 1.0;
             let added = chance * self.most_earned(potential.up_to(end), end);
             total += added;
-            let Rise { firings, speed, leap } = self.pace(potential, end);
+            let Rise { firings, speed, leap } = self.rise(potential, end);
             quiet = if added < NEGLIGIBLE * total { quiet + 1 } else { 0 };
             // A reward may set in far out, so a few quiet shells are not enough to end on.
             if speed == 0.0 || chance == 0.0 || chance * self.ceiling < NEGLIGIBLE * total || !total.is_finite() {
@@ -100,18 +100,18 @@ impl<'a> Beyond<'a> {
         if quiet >= QUIET_SHELLS { total } else { f64::INFINITY }
     }
 
-    fn pace(&self, potential: &Potential, level: f64) -> Rise {
-        let (shell, mut pace) = (potential.up_to(level), Rise::default());
+    fn rise(&self, potential: &Potential, level: f64) -> Rise {
+        let (shell, mut rise) = (potential.up_to(level), Rise::default());
         for transition in self.net.transitions.iter().filter(|transition| !transition.is_immediate()) {
             let Some(mut enabled) = shell.where_enabled(transition) else { continue };
             let gain = potential.gain(transition, &mut enabled);
             if gain > 0.0 {
                 let rate = enabled.highest_rate(transition);
-                pace =
-                    Rise { firings: pace.firings + rate, speed: pace.speed + rate * gain, leap: pace.leap.max(gain) };
+                rise =
+                    Rise { firings: rise.firings + rate, speed: rise.speed + rate * gain, leap: rise.leap.max(gain) };
             }
         }
-        pace
+        rise
     }
 
     /// For each unit of time, in markings whose potential is at most `level`.
@@ -127,7 +127,7 @@ impl<'a> Beyond<'a> {
                 let Some(potential) = self.potential.as_ref().filter(|_| level.is_finite()) else {
                     return f64::INFINITY;
                 };
-                let highest = level + self.pace(potential, level).leap;
+                let highest = level + self.rise(potential, level).leap;
                 let timed = self.net.transitions.iter().filter(|timed| !timed.is_immediate());
                 let size = potential
                     .up_to(highest)

@@ -95,7 +95,7 @@ impl<'a> Potential<'a> {
         let transition = &self.net.transitions[id];
         if !transition.is_immediate() {
             if self.gain(transition, enabled) > 0.0 {
-                self.include(&pace_setters(self.net, transition));
+                self.include(&rate_places(self.net, transition));
             }
             return Some(());
         }
@@ -136,7 +136,7 @@ impl<'a> Potential<'a> {
 }
 
 /// The places on which the rate and the effect of a timed transition depend.
-pub fn pace_setters(net: &Net, transition: &Transition) -> Vec<PlaceId> {
+pub fn rate_places(net: &Net, transition: &Transition) -> Vec<PlaceId> {
     let exprs = transition.intensity_exprs();
     let is_single =
         exprs.get(1).and_then(|&servers| net.exprs.constant(servers)).is_some_and(|servers| servers.real().is_finite());
