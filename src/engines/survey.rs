@@ -137,7 +137,16 @@ impl<'a> Survey<'a> {
         for size in symmetry.class_sizes() {
             self.options.monitor.explain(&format!("symmetry: {size} members are interchangeable"));
         }
-        let record = if self.records() { Recorded::Parameters } else { Recorded::Nothing };
+        let branches =
+            self.net.transitions.iter().any(|transition| transition.is_immediate() || transition.cases.len() > 1);
+        let record = if branches && self.requests.iter().any(|request| request.is_derivative()) {
+            // The derivatives along several paths may cancel, and would leave the rounding of the constants on them.
+            Recorded::Everything
+        } else if self.records() {
+            Recorded::Parameters
+        } else {
+            Recorded::Nothing
+        };
         Explorer::new(self.net, Exploration { symmetry, record, ..self.options.exploration() })
     }
 

@@ -20,7 +20,7 @@ pub struct CompiledNet<'a> {
 #[derive(Clone, Copy, PartialEq)]
 pub enum Recorded {
     Nothing,
-    /// What depends on a real parameter, which is enough for other values of it and for derivatives.
+    /// What depends on a real parameter, which is enough for other values of it.
     Parameters,
     /// Every rate and reward can then be had with more digits.
     Everything,
