@@ -121,7 +121,8 @@ fn on_all_states(problem: Problem, questions: &[Question], budget: f64, settings
     let bands = band_count(questions) as f64;
     let allowed = alternative.min(budget) / bands;
     let resolvent = if dense > CHEAP { affordable_resolvent(problem, allowed, settings) } else { None };
-    let rival = resolvent.as_ref().map_or(alternative, |resolvent| bands * resolvent.cost(USUAL_PHASES)).min(budget);
+    // A projection gives only what the resolvent's marching does, which needs no phases.
+    let rival = resolvent.as_ref().map_or(alternative, |resolvent| bands * resolvent.cost(0)).min(budget);
 
     // Where another method's derivative has cancelled, one from many more steps has too.
     let stepping_error = match problem.derivative {
