@@ -2,11 +2,10 @@
 //!
 //! While a clock runs, the subordinated chain is uniformized. Its k-th jump is a *stage*, which the clock ends at the
 //! rate that gives the right chance of that. Where it is cheap, all stages from one start are summed into a row of the
-//! embedded chain (German, 2000); else they stay states, and nothing is dense. The last stage stands for all later
-//! ones. The error of that is told by moving it further out, and by giving a heavy tail its own time scales at every
-//! other level, since a transition that is slower than both cuts would show at neither.
+//! embedded chain (German, 2000); else they stay states, and nothing is dense. After the last stage the clock is
+//! one of some exponential times. The error of that is told by moving the cut further out, level by level.
 
-use super::hazards::{EquivalentChain, Hazards};
+use super::hazards::{AfterStages, EquivalentChain, Hazards};
 use super::jumps::{Cut, Jumps};
 use super::law::mean;
 use super::process::{Mrgp, Role, Subject};
@@ -74,18 +73,16 @@ pub fn solve(process: &Mrgp, subject: &Subject, kind: &QueryKind, options: &Opti
         };
         let summed = may_sum.then(|| build(true)).flatten();
         may_sum = summed.is_some();
-        let stages = process
-            .roles
-            .iter()
-            .map(|role| if let Role::Running { delay, .. } = *role { clocks[delay].1.above.len() } else { 0 });
-        let is_large = stages.sum::<usize>() > MOST_STAGES;
-        let by_hazards =
-            || hazards.get_or_insert_with(|| Hazards::new(process, subject)).solve(&clocks, &settings, answer);
-        let Some(fine) =
-            summed.map(by_chain).or_else(|| is_large.then(by_hazards)?).or_else(|| build(false).map(by_chain))
-        else {
-            break;
+        let fine = match summed {
+            Some(chain) => Some(by_chain(chain)),
+            None if stages(process, &clocks) > MOST_STAGES => {
+                // A transition that is slower than both cuts would show at neither, if they were treated alike.
+                let after = if level.is_multiple_of(2) { AfterStages::Drifting } else { AfterStages::Frozen };
+                hazards.get_or_insert_with(|| Hazards::new(process, subject)).solve(&clocks, after, &settings, answer)
+            }
+            None => None,
         };
+        let Some(fine) = fine.or_else(|| build(false).map(by_chain)) else { break };
         if let Some(coarse) = coarse {
             let weight_error = clocks.iter().map(|clock| clock.1.error).fold(0.0, f64::max) + WEIGHT_ERROR;
             best = fine.iter().zip(coarse).map(|(fine, coarse)| judged(fine, &coarse, weight_error)).collect();
@@ -100,6 +97,15 @@ pub fn solve(process: &Mrgp, subject: &Subject, kind: &QueryKind, options: &Opti
         coarse = Some(fine);
     }
     best
+}
+
+/// The states that the clocks take, if they are not summed.
+fn stages(process: &Mrgp, clocks: &[(f64, Jumps)]) -> usize {
+    let of_role = |role: &Role| match *role {
+        Role::Running { delay, .. } => clocks[delay].1.above.len() + clocks[delay].1.remaining.len(),
+        Role::Free | Role::Fresh(_) | Role::Due => 0,
+    };
+    process.roles.iter().map(of_role).sum()
 }
 
 fn answer(
@@ -150,7 +156,7 @@ fn clocks(process: &Mrgp, tail: f64, level: usize) -> Option<Vec<(f64, Jumps)>> 
         let usual = jump_rate * mean(delay);
         let most = (FIRST_COUNTS.0 * usual + FIRST_COUNTS.1) * COUNT_GROWTH.powi(level as i32);
         let fineness = 2_f64.powi(level as i32).min(MOST_FINENESS);
-        let cut = Cut { tail, most: most.min(MOST_COUNTS.0) as usize, fineness, spreads: level.is_multiple_of(2) };
+        let cut = Cut { tail, most: most.min(MOST_COUNTS.0) as usize, fineness };
         (usual < MOST_MEAN_JUMPS && most < MOST_COUNTS.1).then(|| (jump_rate, Jumps::new(delay, jump_rate, cut)))
     };
     process.delays.iter().zip(jump_rates).map(clock).collect()

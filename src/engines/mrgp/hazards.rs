@@ -5,9 +5,10 @@
 //! by uniformizing one vector, and that follows from the chain. So the two are iterated, which is aggregation over the
 //! stages (Takahashi, 1975), hastened by Anderson's mixing (1965).
 
-use super::jumps::{Jumps, Remainder};
+use super::jumps::Jumps;
 use super::law::mean;
 use super::process::{Earnings, Mrgp, Role, Subject};
+use super::remainders::Remainder;
 use crate::markov::{CsrMatrix, Ctmc, Settings, Values, steady_state};
 use crate::numeric::Estimate;
 use crate::numeric::extrapolation::{Regularisation, least_norm_weights};
@@ -61,6 +62,14 @@ struct Move {
     keeps_clock: bool,
 }
 
+/// What becomes of the marking while a clock outlasts its last stage. Both are exact if the chain has settled by then.
+#[derive(Clone, Copy, PartialEq)]
+pub enum AfterStages {
+    Frozen,
+    /// The chance of each keeps changing as it last did.
+    Drifting,
+}
+
 /// A chain, its rewards, and which of its states are the target or are avoided.
 pub type EquivalentChain = (Ctmc, Vec<Values>, Vec<Option<bool>>);
 
@@ -105,6 +114,7 @@ impl<'a> Hazards<'a> {
     pub fn solve(
         &mut self,
         clocks: &[(f64, Jumps)],
+        after: AfterStages,
         settings: &Settings,
         answer: impl Fn(&EquivalentChain) -> Vec<Estimate>,
     ) -> Option<Vec<Estimate>> {
@@ -116,7 +126,7 @@ impl<'a> Hazards<'a> {
             settings.monitor.progress(&format!("rounds on the clocks, error about {residual:.0e}"), round as u64, None);
             let precision = (ROUND_PRECISION.0 * residual).clamp(LEAST_CHANGE, ROUND_PRECISION.1);
             let (next, weights) =
-                self.next(clocks, &Settings { precision, monitor: &crate::diagnostic::Silent, ..*settings })?;
+                self.next(clocks, after, &Settings { precision, monitor: &crate::diagnostic::Silent, ..*settings })?;
             let change: Vec<f64> = next.iter().zip(&self.logarithms).map(|(new, old)| new - old).collect();
             residual = change.iter().zip(&weights).map(|(change, weight)| weight * change * change).sum::<f64>().sqrt();
             changes.push(RoundReport { step: residual, growth: 0.0 });
@@ -184,7 +194,7 @@ impl<'a> Hazards<'a> {
     }
 
     /// The logarithms of the hazards that the present chain implies, and weights for their changes that sum to 1.
-    fn next(&self, clocks: &[(f64, Jumps)], settings: &Settings) -> Option<(Vec<f64>, Vec<f64>)> {
+    fn next(&self, clocks: &[(f64, Jumps)], after: AfterStages, settings: &Settings) -> Option<(Vec<f64>, Vec<f64>)> {
         let (times, is_recurrent) = steady_state::occupancy(&self.chain(), settings)?;
         let (mut next, mut weights) = (self.logarithms.clone(), vec![0.0; times.len()]);
         // What enters a closed class once is nothing beside what goes round in it for ever.
@@ -202,7 +212,7 @@ impl<'a> Hazards<'a> {
                 })
             };
             if own().next().is_some() {
-                let stays = self.stays(starts, clocks);
+                let stays = self.stays(starts, clocks, after);
                 for state in own().filter(|&state| stays[state].0.min(stays[state].1) > LEAST_UNDISTURBED) {
                     (next[state], weights[state]) = ((stays[state].1 / stays[state].0).ln(), 1.0);
                 }
@@ -218,7 +228,7 @@ impl<'a> Hazards<'a> {
     }
 
     /// The mean time in each state, and the firings there, of clocks that start so often in each.
-    fn stays(&self, mut vector: Vec<f64>, clocks: &[(f64, Jumps)]) -> Vec<(f64, f64)> {
+    fn stays(&self, mut vector: Vec<f64>, clocks: &[(f64, Jumps)], after: AfterStages) -> Vec<(f64, f64)> {
         let clock_of: Vec<Option<(&(f64, Jumps), f64)>> = self
             .states
             .iter()
@@ -237,7 +247,8 @@ impl<'a> Hazards<'a> {
                     let (time, firings) = match jumps.above.get(count) {
                         Some(above) => (held * above / jump_rate, held * jumps.exactly[count]),
                         None if count == jumps.above.len() => {
-                            beyond_stages(jumps, held, flow - held * jump_rate, total)
+                            let speed = if after == AfterStages::Drifting { flow - held * jump_rate } else { 0.0 };
+                            beyond_stages(jumps, held, speed, total)
                         }
                         None => (0.0, 0.0),
                     };
@@ -250,12 +261,12 @@ impl<'a> Hazards<'a> {
     }
 }
 
-/// The time and the firings in a state of the clocks that outlast the last stage. They stay where they are. If the tail
-/// has several time scales, what is `held` keeps changing at its present `speed`, between 0 and the `total`.
+/// The time and the firings in a state of the clocks that outlast the last stage. What is `held` there changes
+/// at this `speed` at first, and stays between 0 and the `total`.
 fn beyond_stages(jumps: &Jumps, held: f64, speed: f64, total: f64) -> (f64, f64) {
     let (mut time, mut firings) = (0.0, 0.0);
     for &Remainder { chance, mean } in &jumps.remaining {
-        let later = if jumps.remaining.len() == 1 || held == 0.0 {
+        let later = if held == 0.0 {
             held
         } else if speed < 0.0 {
             held / (1.0 - speed * mean / held)

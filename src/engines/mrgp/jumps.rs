@@ -1,6 +1,7 @@
 //! How many jumps of a Poisson process fall within a delay: the weights that uniformize a subordinated chain.
 
 use super::law::{Law, mean};
+use super::remainders::{Remainder, Tail};
 use crate::net::Delay;
 use crate::numeric::{Poisson, sum};
 
@@ -12,12 +13,6 @@ pub struct Jumps {
     pub remaining: Vec<Remainder>,
     /// Relative, of what rests on these, but for the cut.
     pub error: f64,
-}
-
-#[derive(Clone, Copy)]
-pub struct Remainder {
-    pub chance: f64,
-    pub mean: f64,
 }
 
 /// Gauss-Legendre nodes and weights on [0, 1], of which the other half are mirror images.
@@ -39,14 +34,8 @@ const INSTANT: f64 = 1e-17;
 const NEGLIGIBLE: f64 = 1e-20;
 /// So many standard deviations above the last count, a Poisson law has nothing left below it.
 const DEVIATIONS_IN_RANGE: f64 = 40.0;
-/// What is left of the mean after the counts is all rounding below this part of it, and then matters as little.
-const ROUNDING_OF_MEAN: f64 = 1e-10;
-
-/// A heavy tail is spread over time scales so many times apart, down to this chance.
-const SCALE_RATIO: f64 = 8.0;
-const LEAST_SCALE_CHANCE: f64 = 1e-60;
-/// The scales miss the mean by less than this factor, unless most of it lies beyond them.
-const MOST_STRETCH: f64 = 4.0;
+/// Between the logarithms of a heavy tail's time scales, at the coarsest. That is off by about 1e-9 of what the tail adds.
+const SCALE_STEP: f64 = 0.4;
 
 /// How far and how finely a delay is followed.
 #[derive(Clone, Copy)]
@@ -56,8 +45,6 @@ pub struct Cut {
     pub most: usize,
     /// Each panel of the quadrature is split in so many.
     pub fineness: f64,
-    /// Whether a heavy tail beyond the counts keeps its time scales, and not only its mean.
-    pub spreads: bool,
 }
 
 impl Jumps {
@@ -86,12 +73,12 @@ impl Jumps {
         let kept = above.iter().take_while(|&&chance| chance >= tail).count().max(1);
         exactly.truncate(kept);
         above.truncate(kept);
-        let left = mean(delay) - sum(above.iter().copied()) / jump_rate;
-        let mean_left = (left > ROUNDING_OF_MEAN * mean(delay)).then(|| left / above[kept - 1]);
-        let heavy = Law::of(delay).filter(|law| cut.spreads && law.has_heavy_tail());
-        let remaining = heavy
-            .and_then(|law| spread(&law, kept as f64 / jump_rate, mean_left))
-            .unwrap_or_else(|| vec![Remainder { chance: 1.0, mean: mean_left.unwrap_or(0.5 / jump_rate) }]);
+        let mean_left = mean(delay) - sum(above.iter().copied()) / jump_rate;
+        let left = Tail { jump_rate, jumps: kept, chance: above[kept - 1], whole_mean: mean(delay), mean_left };
+        let remaining = match Law::of(delay) {
+            Some(law) if law.has_heavy_tail() => left.as_mixture(&law, SCALE_STEP / cut.fineness.sqrt(), tail),
+            Some(_) | None => left.as_one(),
+        };
         // Each stage rounds the chance of staying in the same way, and a narrow law magnifies the rounding of its centre.
         let stages = (jump_rate * mean(delay)).min(kept as f64);
         let narrowness = Law::of(delay).map_or(0.0, |law| DEVIATIONS_IN_RANGE / law.spread);
@@ -102,30 +89,6 @@ impl Jumps {
             error: mass_error + delay.mean_error() + f64::EPSILON * (stages + narrowness),
         }
     }
-}
-
-/// An exponential time for each scale of the tail beyond `from`. That is crude, and overstates what a slow transition
-/// does in the tail, which one exponential time hides. `None` if the law has next to nothing there.
-fn spread(law: &Law, from: f64, mean_left: Option<f64>) -> Option<Vec<Remainder>> {
-    let survival = |time: f64| law.tails(time)[1] / law.tails(from)[1];
-    let starts = std::iter::successors(Some(from), |start| Some(SCALE_RATIO * start));
-    let scale = |start: f64| Remainder {
-        chance: survival(start) - survival(SCALE_RATIO * start),
-        mean: SCALE_RATIO.sqrt() * start - from,
-    };
-    let mut scales: Vec<Remainder> =
-        starts.take_while(|&start| survival(start) > LEAST_SCALE_CHANCE).map(scale).collect();
-    if scales.len() < 2 {
-        return None;
-    }
-    if let Some(wanted) = mean_left {
-        let found = sum(scales.iter().map(|scale| scale.chance * scale.mean));
-        let stretch = (wanted / found).min(MOST_STRETCH);
-        scales.iter_mut().for_each(|scale| scale.mean *= stretch);
-        let longest = scales.last_mut().filter(|_| stretch == MOST_STRETCH);
-        longest.into_iter().for_each(|longest| longest.mean += (wanted - stretch * found) / longest.chance);
-    }
-    Some(scales)
 }
 
 /// Times and weights from `first` to `last`, in panels of the offset that resolve both the density and a Poisson law.

@@ -4,7 +4,8 @@
 //! overflows, and a narrow one loses no digits.
 
 use crate::net::Delay;
-use std::f64::consts::{SQRT_2, TAU};
+use faer::c64;
+use std::f64::consts::{PI, SQRT_2, TAU};
 
 #[derive(Clone, Copy)]
 pub struct Law {
@@ -96,6 +97,46 @@ impl Law {
             Form::Lognormal { sigma } => (-(offset / sigma).powi(2) / 2.0).exp() / (sigma * TAU.sqrt()),
             Form::Gamma { shape } => gamma_peak(shape) * (-shape * above_tangent(offset)).exp(),
             Form::Pareto { shape } => shape * (-shape * offset).exp(),
+        }
+    }
+
+    /// For a heavy tail, the density of the offset of M, such that M times a unit exponential time has that tail.
+    ///
+    /// That is the inverse Laplace transform ∮ e^u density(offset + ln u) du / (2πi u), on Talbot's contour (1979)
+    /// through the saddle point, where nothing cancels.
+    pub fn mixing_density(&self, offset: f64) -> f64 {
+        /// The contour is right for any radius, so the saddle need only be found roughly.
+        const SADDLE_ROUNDS: usize = 40;
+        /// These resolve the peak at the saddle until the density underflows.
+        const CONTOUR_NODES: u32 = 192;
+        let mut radius = 1.0 + self.spread.powi(-2);
+        for _ in 0..SADDLE_ROUNDS {
+            let [_, slope] = self.log_density(c64::new(offset + radius.ln(), 0.0));
+            radius = (1.0 - slope.re).max(1.0);
+        }
+        let term = |node: u32| {
+            let angle = PI * (f64::from(node) + 0.5) / f64::from(CONTOUR_NODES);
+            let log_point = c64::new((radius * angle / angle.sin()).ln(), angle);
+            let [log_density, _] = self.log_density(log_point + offset);
+            let direction = c64::new(1.0 / angle - 1.0 / angle.tan(), 1.0);
+            ((log_point.exp() + log_density).exp() * direction).im
+        };
+        (0..CONTOUR_NODES).map(term).sum::<f64>() / f64::from(CONTOUR_NODES)
+    }
+
+    /// The logarithm of a heavy tail's density at a complex offset, and its derivative.
+    fn log_density(&self, offset: c64) -> [c64; 2] {
+        match self.form {
+            Form::Pareto { shape } => [shape.ln() - shape * offset, c64::new(-shape, 0.0)],
+            Form::Lognormal { sigma } => {
+                let slope = -offset / (sigma * sigma);
+                [slope * offset / 2.0 - (sigma * TAU.sqrt()).ln(), slope]
+            }
+            Form::Weibull { shape } => {
+                let hazard = (shape * offset).exp();
+                [shape.ln() + shape * offset - hazard, shape * (1.0 - hazard)]
+            }
+            Form::Uniform | Form::Gamma { .. } => [c64::new(f64::NAN, 0.0); 2],
         }
     }
 

@@ -8,6 +8,7 @@ mod hazards;
 mod jumps;
 mod law;
 mod process;
+mod remainders;
 mod stepping;
 
 pub use engine::MrgpEngine;

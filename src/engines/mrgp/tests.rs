@@ -1,5 +1,12 @@
+use super::hazards::{AfterStages, EquivalentChain, Hazards};
+use super::jumps::{Cut, Jumps};
+use super::process::Mrgp;
+use crate::compiled::Compiled;
 use crate::engines::Options;
-use crate::engines::testing::{solve, solve_with};
+use crate::engines::testing::solve;
+use crate::markov::steady_state;
+use crate::net::Node;
+use crate::numeric::sum;
 
 /// A part that is up for the delay, unless a shock at rate 1 ends that sooner, and is mended at rate 1.
 fn shocked(delay: &str) -> String {
@@ -95,18 +102,68 @@ fn a_horizon_just_short_of_a_fixed_delay_does_not_see_its_end() {
     solve(model).gives("short", 0.0).gives("due", 1.0);
 }
 
-/// The mean of the shorter of Pareto(a, 1) and a slow exponential is a / (a - 1) + Γ(1 - a) rate^(a - 1) - O(rate).
+/// The mean of the shorter of Pareto(shape, 1) and an exponential time, by the series of the incomplete gamma function.
+fn shorter_than_pareto(shape: f64, rate: f64) -> f64 {
+    let of_tail = libm::tgamma(1.0 - shape) * rate.powf(shape - 1.0) - 1.0 / (1.0 - shape) + rate / (2.0 - shape);
+    -(-rate).exp_m1() / rate + of_tail - rate * rate / (2.0 * (3.0 - shape))
+}
+
+/// The same for any delay, by the trapezoidal rule in the logarithm of the time.
+fn shorter_than(survival: impl Fn(f64) -> f64, rate: f64) -> f64 {
+    let times = (-3200..6400).map(|index| (f64::from(index) / 64.0).exp());
+    sum(times.map(|time| survival(time) * (-rate * time).exp() * time / 64.0))
+}
+
 #[test]
-fn the_error_covers_what_a_slow_transition_does_in_a_heavy_tail() {
-    for (shape, rate, precision) in [(1.2, 1e-8, 0.5), (1.5, 1e-7, 1e-2), (1.5, 1e-12, 1e-4)] {
+fn a_far_slower_transition_fires_in_a_heavy_tail() {
+    let lognormal = |sigma: f64| move |time: f64| libm::erfc(time.ln() / sigma / 2_f64.sqrt()) / 2.0;
+    for (delay, rate, mean) in [
+        ("pareto(1.02, 1)", 1e-40, shorter_than_pareto(1.02, 1e-40)),
+        ("pareto(1.2, 1)", 1e-8, shorter_than_pareto(1.2, 1e-8)),
+        ("pareto(1.5, 1)", 1e-12, shorter_than_pareto(1.5, 1e-12)),
+        ("pareto(2.1, 1)", 1e-6, shorter_than_pareto(2.1, 1e-6)),
+        ("lognormal(0, 2)", 1e-5, shorter_than(lognormal(2.0), 1e-5)),
+        ("lognormal(0, 4)", 1e-12, shorter_than(lognormal(4.0), 1e-12)),
+        ("weibull(0.1, 1)", 1e-13, shorter_than(|time| (-time.powf(0.1)).exp(), 1e-13)),
+    ] {
         let model = format!(
-            "place busy = 1; timed work: busy -> (), delay pareto({shape}, 1); timed fail: busy -> (), rate {rate:e};
-            measure m = time_to(#busy == 0);"
+            "place busy = 1, failed; timed work: busy -> (), delay {delay}; timed fail: busy -> failed, rate {rate:e};
+            measure time = time_to(#busy == 0); measure lost = reach(#failed == 1);"
         );
-        let exact = shape / (shape - 1.0) + libm::tgamma(1.0 - shape) * f64::powf(rate, shape - 1.0);
-        let found = solve_with(&model, &Options { precision, ..Options::default() }).answers.swap_remove(0);
-        assert!((found.value - exact).abs() <= found.error && found.precise, "{found:?}, not {exact}");
+        solve(&model).gives("time", mean).gives("lost", rate * mean);
     }
+}
+
+/// The mean time to the model's one target by the iteration on hazards, with each way to treat the tail.
+fn by_hazards(model: &str) -> [f64; 2] {
+    let (net, options) = (Compiled::alone("model.srn", model).lower(&[], &[]).unwrap(), Options::default());
+    let Node::Query(query) = net.exprs.node(net.measures[0].value) else { panic!("the measure is one query") };
+    let process = Mrgp::explore(&net, &options).unwrap();
+    let subject = process.subject(&[&net.queries[*query].kind], false).unwrap();
+    let clocks = [(1.0, Jumps::new(&process.delays[0], 1.0, Cut { tail: 1e-12, most: 300, fineness: 1.0 }))];
+    let settings = options.settings(0);
+    let answer = |(chain, rewards, ends): &EquivalentChain| {
+        let target = Vec::from_iter(ends.iter().map(Option::is_some));
+        steady_state::until(chain, &target, &[&rewards[0]], &settings)
+    };
+    [AfterStages::Frozen, AfterStages::Drifting]
+        .map(|after| Hazards::new(&process, &subject).solve(&clocks, after, &settings, answer).unwrap()[0].value)
+}
+
+#[test]
+fn hazards_are_exact_on_a_settled_chain_and_own_up_to_a_slow_transition() {
+    let model = |rate: f64| {
+        format!(
+            "place busy = 1; timed work: busy -> (), delay pareto(1.5, 1); timed fail: busy -> (), rate {rate:e};
+            measure m = time_to(#busy == 0);"
+        )
+    };
+    for found in by_hazards(&model(0.0)) {
+        assert!((found - 3.0).abs() < 1e-9, "{found}");
+    }
+    // The error is taken to be twice the difference.
+    let ([frozen, drifting], exact) = (by_hazards(&model(1e-7)), shorter_than_pareto(1.5, 1e-7));
+    assert!((frozen - exact).abs() > 1e-4 && (drifting - exact).abs() < 1e-6, "{frozen}, {drifting}, not {exact}");
 }
 
 #[test]
