@@ -8,7 +8,7 @@ use super::dice::Dice;
 pub struct RandomNet {
     pub seed: u64,
     pub items: Vec<String>,
-    pub measures: Vec<(String, String)>,
+    pub measures: Vec<RandomMeasure>,
     /// Over how many orders of magnitude its rates lie.
     pub orders: f64,
     /// Whether the place `q` is limited only by the text `/*cap*/`, which a witness may replace.
@@ -19,6 +19,27 @@ pub struct RandomNet {
     pub has_fixpoint: bool,
     /// The longest time that a measure asks about.
     pub horizon: String,
+}
+
+pub struct RandomMeasure {
+    pub name: String,
+    pub value: String,
+    pub period: Period,
+    /// Whether a simulation can give it soon. Derivatives and rewards with large terms are not so.
+    pub is_plain: bool,
+}
+
+/// Over what time a measure looks at the net.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Period {
+    LongRun,
+    Horizon,
+    /// Until a target is reached. The measure is the mean of that time.
+    PassageTime,
+    /// Until a target is reached, however long that takes.
+    Passage,
+    /// A constant.
+    None,
 }
 
 /// What the measures need to know of a transition.
@@ -67,7 +88,7 @@ impl RandomNet {
     }
 
     pub fn text(&self) -> String {
-        let measures = self.measures.iter().map(|(name, value)| format!("measure {name} = {value};"));
+        let measures = self.measures.iter().map(|measure| format!("measure {} = {};", measure.name, measure.value));
         self.items.iter().cloned().chain(measures).map(|item| item + "\n").collect()
     }
 }
@@ -100,9 +121,8 @@ impl Author {
             self.effects.push(Effect { name: "arrive".into(), takes: "0".into(), gives: "1".into() });
         } else {
             let total = self.places.iter().map(|place| format!("steady(#{place})")).collect::<Vec<_>>().join(" + ");
-            self.net
-                .measures
-                .extend([("jobs".into(), total), ("jobs_invariant".into(), self.first_tokens.to_string())]);
+            self.measure("jobs", total, Period::LongRun);
+            self.measure("jobs_invariant", self.first_tokens.to_string(), Period::None);
         }
     }
 
@@ -257,7 +277,7 @@ impl Author {
             timed mend: down + pool -> up + pool, rate unit * {mends} * p; }}"
         ));
         self.add("instance part[i in 1..3] = Part(pool = s1);".into());
-        self.net.measures.push(("parts".into(), "steady(count(i in 1..3: #part[i].up == 1) >= 2)".into()));
+        self.measure("parts", "steady(count(i in 1..3: #part[i].up == 1) >= 2)".into(), Period::LongRun);
     }
 
     fn measures(&mut self) {
@@ -269,26 +289,27 @@ impl Author {
         };
         let time = format!("{} / unit", self.net.horizon);
         for index in 0..5 {
-            let (rate, reward, goal, other) = (self.rate_reward(), self.reward(), self.condition(), self.condition());
-            let mut query = self.dice.pick(&[
-                format!("steady({reward})"),
-                format!("steady({reward})"),
-                format!("1 - steady({goal})"),
-                format!("transient({rate}, {time})"),
-                format!("cumulative({reward}, {time}) * unit"),
-                format!("average({rate}, {time} / p)"),
-                format!("reach({goal})"),
-                format!("reach({goal}, {time})"),
-                format!("1 - reach({goal}, {time})"),
-                format!("reach_before({goal}, {other})"),
-                format!("reach_before({goal}, {other}, {time})"),
-                format!("time_to({goal}) * unit"),
-                format!("cumulative_until({reward}, {goal}) * unit"),
+            let ((rate, is_plain_rate), (reward, is_plain_reward)) = (self.rate_reward(), self.reward());
+            let (goal, other) = (self.condition(), self.condition());
+            let (mut value, period, mut is_plain) = self.dice.pick(&[
+                (format!("steady({reward})"), Period::LongRun, is_plain_reward),
+                (format!("steady({reward})"), Period::LongRun, is_plain_reward),
+                (format!("1 - steady({goal})"), Period::LongRun, true),
+                (format!("transient({rate}, {time})"), Period::Horizon, is_plain_rate),
+                (format!("cumulative({reward}, {time}) * unit"), Period::Horizon, is_plain_reward),
+                (format!("average({rate}, {time} / p)"), Period::Horizon, is_plain_rate),
+                (format!("reach({goal})"), Period::Passage, true),
+                (format!("reach({goal}, {time})"), Period::Horizon, true),
+                (format!("1 - reach({goal}, {time})"), Period::Horizon, true),
+                (format!("reach_before({goal}, {other})"), Period::Passage, true),
+                (format!("reach_before({goal}, {other}, {time})"), Period::Horizon, true),
+                (format!("time_to({goal}) * unit"), Period::PassageTime, true),
+                (format!("cumulative_until({reward}, {goal}) * unit"), Period::Passage, is_plain_reward),
             ]);
             if !self.net.is_open && self.dice.chance(0.2) {
-                query = format!("derivative({query}, p)");
+                (value, is_plain) = (format!("derivative({value}, p)"), false);
             }
-            self.net.measures.push((format!("m{index}"), query));
+            self.net.measures.push(RandomMeasure { name: format!("m{index}"), value, period, is_plain });
         }
         let flow = |amount: fn(&Effect) -> &str| {
             Vec::from_iter(self.effects.iter().map(|effect| format!("({}) * fires({})", amount(effect), effect.name)))
@@ -296,40 +317,47 @@ impl Author {
         };
         let (first, gains, losses) = (&self.places[0], flow(|effect| &effect.gives), flow(|effect| &effect.takes));
         let balances = [
-            ("tokens", format!("steady(#{first})")),
-            ("firings", "steady(fires(t0)) / unit".into()),
-            ("flow", format!("steady({gains}) / unit")),
-            ("flow_out", format!("steady({losses}) / unit")),
-            ("stock", format!("transient(#{first}, {time}) + cumulative({losses}, {time})")),
-            ("stock_in", format!("{} + cumulative({gains}, {time})", self.first_tokens)),
+            ("tokens", format!("steady(#{first})"), Period::LongRun),
+            ("firings", "steady(fires(t0)) / unit".into(), Period::LongRun),
+            ("flow", format!("steady({gains}) / unit"), Period::LongRun),
+            ("flow_out", format!("steady({losses}) / unit"), Period::LongRun),
+            ("stock", format!("transient(#{first}, {time}) + cumulative({losses}, {time})"), Period::Horizon),
+            ("stock_in", format!("{} + cumulative({gains}, {time})", self.first_tokens), Period::Horizon),
         ];
-        self.net.measures.extend(balances.map(|(name, value)| (name.into(), value)));
+        for (name, value, period) in balances {
+            self.measure(name, value, period);
+        }
     }
 
-    fn rate_reward(&mut self) -> String {
+    fn measure(&mut self, name: &str, value: String, period: Period) {
+        self.net.measures.push(RandomMeasure { name: name.into(), value, period, is_plain: true });
+    }
+
+    /// With whether it has no large term.
+    fn rate_reward(&mut self) -> (String, bool) {
         let (a, b, condition) = (self.place(), self.place(), self.condition());
         self.dice.pick(&[
-            format!("#{a}"),
-            format!("#{a} ^ 3 / 7"),
-            format!("#{a} * #{b} - 0.3"),
-            format!("1e9 + 0.1 * #{a}"),
-            format!("p * #{a} + (if #{b} >= 3 then 1e4 else 0)"),
-            format!("(if {condition} then 1 else 0)"),
+            (format!("#{a}"), true),
+            (format!("#{a} ^ 3 / 7"), true),
+            (format!("#{a} * #{b} - 0.3"), true),
+            (format!("1e9 + 0.1 * #{a}"), false),
+            (format!("p * #{a} + (if #{b} >= 3 then 1e4 else 0)"), false),
+            (format!("(if {condition} then 1 else 0)"), true),
         ])
     }
 
-    fn reward(&mut self) -> String {
+    fn reward(&mut self) -> (String, bool) {
         let [a, b] = [(); 2].map(|()| {
             let index = self.dice.between(0, self.effects.len() - 1);
             format!("fires({}) / unit", self.effects[index].name)
         });
-        let (rate, place) = (self.rate_reward(), self.place());
+        let ((rate, is_plain), place) = (self.rate_reward(), self.place());
         self.dice.pick(&[
-            rate.clone(),
-            rate.clone(),
-            a.clone(),
-            format!("{a} - {b}"),
-            format!("{rate} + (0.5 + #{place}) * {a}"),
+            (rate.clone(), is_plain),
+            (rate.clone(), is_plain),
+            (a.clone(), true),
+            (format!("{a} - {b}"), true),
+            (format!("{rate} + (0.5 + #{place}) * {a}"), is_plain),
         ])
     }
 

@@ -1,7 +1,7 @@
 //! Every way to an answer on one net.
 
 use super::dice::Dice;
-use super::nets::RandomNet;
+use super::nets::{Period, RandomMeasure, RandomNet};
 use crate::compiled::{Choice, Compiled};
 use crate::diagnostic::Kind;
 use crate::engines::testing::solve_with;
@@ -73,7 +73,8 @@ pub fn hear(net: &RandomNet) -> Option<Hearing> {
         ..Options::default()
     };
     let routed = solve_with(&text, &options);
-    if routed.diagnostics.iter().any(|said| said.kind == Kind::Model && !said.message.contains("NaN")) {
+    // A fault of the net leaves no answer standing, and one in the arithmetic of a measure leaves the others.
+    if routed.answers.is_empty() && routed.diagnostics.iter().any(|said| said.kind == Kind::Model) {
         return None;
     }
     hearing.take(ROUTER, &routed);
@@ -146,7 +147,7 @@ impl Hearing {
     }
 
     fn note_refusals(&mut self, net: &RandomNet, routed: &Solution) {
-        for (name, _) in &net.measures {
+        for RandomMeasure { name, .. } in &net.measures {
             let answer = routed.answers.iter().find(|answer| answer.name == *name);
             let quoted = format!("`{name}`");
             let errors = || routed.diagnostics.iter().filter(|said| said.is_error());
@@ -157,10 +158,8 @@ impl Hearing {
             };
             let why = match answer {
                 Some(answer) if answer.error >= answer.value.abs() => "it may be 0",
-                _ if fault.message.contains("could not be found") => {
-                    fault.notes.first().map_or("digits cancel", String::as_str)
-                }
-                _ => &fault.message,
+                Some(_) => fault.notes.first().map_or("digits cancel", String::as_str),
+                None => &fault.message,
             };
             // Without the names.
             self.refusals.push(
@@ -174,10 +173,10 @@ impl Hearing {
         let spill = format!("measure spill = steady(#q >= 120) + reach(#q >= 120, {} / unit);", net.horizon);
         let mut capped = solve_with(&(net.text().replace("/*cap*/", ", inhibit 120 * q") + &spill), options);
         if capped.answers.iter().any(|answer| answer.name == "spill" && answer.value + answer.error < NEVER) {
-            let is_bounded = |query: &str| query.contains("steady") || query.contains("/ unit)");
+            let is_bounded = |measure: &RandomMeasure| matches!(measure.period, Period::LongRun | Period::Horizon);
             capped
                 .answers
-                .retain(|answer| net.measures.iter().any(|measure| measure.0 == answer.name && is_bounded(&measure.1)));
+                .retain(|answer| net.measures.iter().any(|measure| measure.name == answer.name && is_bounded(measure)));
             capped
                 .answers
                 .iter_mut()
@@ -196,17 +195,17 @@ impl Hearing {
     }
 
     fn with_simulation(&mut self, net: &RandomNet, routed: &Solution) {
-        let is_quick = |(name, query): &&(String, String)| {
-            let known = routed.answers.iter().find(|answer| answer.name == *name && answer.precise);
-            let ends = if query.contains("time_to") {
-                known.is_some_and(|known| known.value < LONGEST_SIMULATED)
-            } else {
-                query.contains("steady") || query.contains("/ unit)")
-            };
-            ends && known.is_some() && !["derivative", "until", "1e4", "1e9"].iter().any(|word| query.contains(word))
+        let is_quick = |measure: &&RandomMeasure| {
+            let known = routed.answers.iter().find(|answer| answer.name == measure.name && answer.precise);
+            let Some(known) = known.filter(|_| measure.is_plain) else { return false };
+            match measure.period {
+                Period::LongRun | Period::Horizon => true,
+                Period::PassageTime => known.value < LONGEST_SIMULATED,
+                Period::Passage | Period::None => false,
+            }
         };
         let choice = Choice {
-            measures: net.measures.iter().filter(is_quick).map(|measure| measure.0.clone()).collect(),
+            measures: net.measures.iter().filter(is_quick).map(|measure| measure.name.clone()).collect(),
             ..Choice::default()
         };
         if choice.measures.is_empty() {
