@@ -67,16 +67,23 @@ fn every_engine_can_be_forced_and_no_other_then_answers() {
         (queue("", "rate 4, servers inf", "steady(#q)"), 0.25),
         (queue("", "rate 1, servers inf", "transient(#q, 2)"), 1.0 - (-2_f64).exp()),
     ];
+    // What each engine says of the models that are not its own.
+    let (general, steady) = ("the delay of `out` is not exponential", "only the steady state");
+    let reasons = [
+        [general, "unbounded", "unbounded", "unbounded"],
+        ["every delay is exponential"; 4],
+        ["no place is unbounded", general, "keeps changing as `q` grows", steady],
+        ["no network of stations", general, "no network of stations", steady],
+        ["needs a time bound", general, "needs a time bound", "needs a time bound"],
+    ];
     let first_tries = Vec::from_iter(ENGINES.iter().filter(|engine| !engine.is_second_try()));
     assert_eq!(models.len(), first_tries.len());
     for (own, engine) in first_tries.into_iter().enumerate() {
-        for (index, (model, expected)) in models.iter().enumerate() {
-            let solved = solve_with(model, &Options { engine: Some(engine.name()), ..Options::default() });
-            if index == own {
-                solved.gives("m", *expected);
-            } else {
-                solved.refuses("m", &["Diagnostic"]);
-            }
+        let forced = |model: &str| solve_with(model, &Options { engine: Some(engine.name()), ..Options::default() });
+        forced(&models[own].0).gives("m", models[own].1);
+        let others = (0..models.len()).filter(|&index| index != own);
+        for (index, reason) in others.zip(reasons[own]) {
+            forced(&models[index].0).refuses("m", &[reason]);
         }
     }
 }

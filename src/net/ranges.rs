@@ -15,10 +15,16 @@ pub struct Ranges<'a> {
 const MOST_SPLITS: usize = 500;
 
 impl<'a> Ranges<'a> {
-    /// From no tokens up to so many in each place, and at most as many as a place can count.
-    pub fn up_to(net: &'a Net, most: impl IntoIterator<Item = f64>) -> Self {
-        let tokens = most.into_iter().map(|most| Interval { low: 0.0, high: most.floor().min(i64::MAX as f64) });
+    /// From no tokens up to each place's bound, or as many as a place can count.
+    pub fn within(net: &'a Net, bounds: &[Option<i64>]) -> Self {
+        let tokens = bounds.iter().map(|bound| Interval { low: 0.0, high: bound.unwrap_or(i64::MAX) as f64 });
         Self::new(net, tokens.collect(), MOST_SPLITS)
+    }
+
+    /// The same, with at most so many tokens in each place.
+    pub fn capped(&self, most: impl IntoIterator<Item = f64>) -> Self {
+        let cap = |(range, most): (&Interval, f64)| Interval { high: range.high.min(most.floor()), ..*range };
+        Self::new(self.net, self.tokens.iter().zip(most).map(cap).collect(), MOST_SPLITS)
     }
 
     /// Within the same limits, as far as it is quick to tell where the transition is enabled. `None` if nowhere.

@@ -15,8 +15,7 @@ pub fn check(survey: &mut Survey) -> Result<(), Diagnostic> {
     if std::mem::replace(&mut survey.findings.has_checked_assertions, true) {
         return Ok(());
     }
-    let mut everywhere =
-        Ranges::up_to(net, survey.bounds().iter().map(|bound| bound.map_or(f64::INFINITY, |bound| bound as f64)));
+    let mut everywhere = Ranges::within(net, survey.bounds());
     let unproved = Vec::from_iter(net.assertions.iter().filter(|&&assertion| everywhere.of(assertion).low < 1.0));
     if unproved.is_empty() {
         return Ok(());

@@ -40,8 +40,7 @@ struct Rise {
 
 impl<'a> Beyond<'a> {
     pub fn new(net: &'a Net, bounds: &'a [Option<i64>], reward: &'a Reward) -> Self {
-        let everywhere =
-            Ranges::up_to(net, bounds.iter().map(|bound| bound.map_or(f64::INFINITY, |bound| bound as f64)));
+        let everywhere = Ranges::within(net, bounds);
         let (immediate, timed): (Vec<TransitionId>, Vec<TransitionId>) =
             reward.impulses.iter().map(|impulse| impulse.0).partition(|&id| net.transitions[id].is_immediate());
         let (mut counted, mut multiples) = (Vec::new(), FxHashMap::default());
@@ -58,10 +57,15 @@ impl<'a> Beyond<'a> {
         let of_rates = net.transitions.iter().enumerate().filter(paying).flat_map(|entry| rate_places(net, entry.1));
         let read = net.reads(reward.exprs()).places;
         let with_rates: Vec<_> = read.iter().copied().chain(of_rates).collect();
-        // A place that is left out still holds no more than it can count, which costs some twenty digits.
-        let potential = [&with_rates[..], &read, &[]]
-            .into_iter()
-            .find_map(|places| Potential::find(net, bounds, places, counted.clone()));
+        // The more places it limits, the tighter the bound. One that is left out still holds no more than it can
+        // count, which costs some twenty digits.
+        let mut potential = Potential::find(net, bounds, &with_rates, counted.clone());
+        if potential.is_none() {
+            potential = Potential::find(net, bounds, &read, counted.clone());
+        }
+        if potential.is_none() {
+            potential = Potential::find(net, bounds, &[], counted);
+        }
         let mut beyond = Self { net, reward, ceiling: f64::INFINITY, potential, multiples };
         beyond.ceiling = beyond.most_earned(everywhere, f64::INFINITY);
         beyond

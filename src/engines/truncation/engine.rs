@@ -23,10 +23,6 @@ const FIRST_SIZE: usize = 8;
 /// The largest part while the whole graph may yet serve, or for a request with no time bound; and otherwise.
 const MODEST_SIZE: usize = 600_000;
 const LARGEST_SIZE: usize = 30_000_000;
-/// Solving a part of this size can take longer than finding a whole graph of the next, and is then done for nothing. So
-/// that graph is looked for first, unless the net is known to have none.
-const COSTLY_SIZE: usize = FIRST_SIZE * GROWTH.pow(4);
-const SMALL_GRAPH: usize = 150_000;
 /// What leaves need only be known roughly.
 const LEAK_PRECISION: f64 = 0.1;
 
@@ -94,11 +90,7 @@ fn solve(
     let mut open: Vec<usize> = (0..requests.len()).collect();
     let mut size = FIRST_SIZE;
     while !open.is_empty() && size <= if persists { LARGEST_SIZE } else { MODEST_SIZE } {
-        let explorer = || Explorer::new(&stopped, Exploration { stop_at, ..options.exploration() });
-        if size == COSTLY_SIZE && !persists && explorer()?.run_until(SMALL_GRAPH).is_ok_and(|is_complete| is_complete) {
-            size = SMALL_GRAPH;
-        }
-        let mut explorer = explorer()?;
+        let mut explorer = Explorer::new(&stopped, Exploration { stop_at, ..options.exploration() })?;
         let is_complete = match explorer.run_until(size) {
             Err(limit) if limit.kind == Kind::NoAnswer => break,
             other => other?,

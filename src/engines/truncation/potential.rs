@@ -43,8 +43,7 @@ impl<'a> Potential<'a> {
     pub fn find(net: &'a Net, bounds: &'a [Option<i64>], read: &[PlaceId], counted: Vec<Counted>) -> Option<Self> {
         let mut potential = Self { net, bounds, weights: vec![0.0; net.places.len()], counted };
         potential.include(read);
-        let everywhere =
-            Ranges::up_to(net, bounds.iter().map(|bound| bound.map_or(f64::INFINITY, |bound| bound as f64)));
+        let everywhere = Ranges::within(net, bounds);
         let mut enabled: Vec<_> =
             net.transitions.iter().map(|transition| everywhere.where_enabled(transition)).collect();
         for _ in 0..net.transitions.len() + SPARE_PASSES {
@@ -70,11 +69,8 @@ impl<'a> Potential<'a> {
 
     /// The markings up to a level, and perhaps more.
     pub fn up_to(&self, level: f64) -> Ranges<'a> {
-        let most = |(&weight, bound): (&f64, &Option<i64>)| {
-            let bound = bound.map_or(f64::INFINITY, |bound| bound as f64);
-            if weight > 0.0 { bound.min(level / weight) } else { bound }
-        };
-        Ranges::up_to(self.net, self.weights.iter().zip(self.bounds).map(most))
+        let most = self.weights.iter().map(|&weight| if weight > 0.0 { level / weight } else { f64::INFINITY });
+        Ranges::within(self.net, self.bounds).capped(most)
     }
 
     /// The most that a firing adds, in the markings where it is `enabled`.

@@ -30,7 +30,7 @@ fn tokens_that_breed_have_the_mean_of_a_yule_process() {
 #[test]
 fn a_reward_with_no_mean_is_not_given_that_of_the_likely_markings() {
     let model = format!("{STREAM} measure m = transient(1 + (if #n > 300 then exp(#n ^ 2) else 0), 1);");
-    solve_by(TruncationEngine, &model).refuses("m", &["Diagnostic"]);
+    solve_by(TruncationEngine, &model).refuses("m", &["no bound was found on what the reward can earn"]);
 }
 
 #[test]

@@ -110,11 +110,15 @@ impl<'a> Classes<'a> {
         let closed = counted(self.closed.len(), "closed set");
         settings.monitor.explain(&format!("steady state: {closed} after transient states"));
         let means = self.weighted_means(rewards, settings);
-        // The classes may earn with opposite signs, and then more is asked of each.
-        let missing = means.iter().filter(|mean| !mean.meets(settings.precision)).map(Estimate::relative_error);
-        let Some(worst) = missing.filter(|&error| error < 1.0 && self.closed.len() > 1).reduce(f64::max) else {
+        // The classes may earn with opposite signs, and then more is asked of each. Only here is it known that each met
+        // the precision, and so could give more.
+        let mut worst: f64 = 0.0;
+        for mean in means.iter().filter(|mean| !mean.meets(settings.precision) && mean.relative_error() < 1.0) {
+            worst = worst.max(mean.relative_error());
+        }
+        if worst == 0.0 || self.closed.len() == 1 {
             return means;
-        };
+        }
         let precision = (settings.precision.powi(2) / worst / TIGHTENING_MARGIN).max(derivative::TIGHTEST_PRECISION);
         let tighter = self.weighted_means(rewards, &Settings { precision, ..*settings });
         means.into_iter().zip(tighter).map(|(old, new)| if new.error < old.error { new } else { old }).collect()

@@ -124,11 +124,6 @@ fn on_all_states(problem: Problem, questions: &[Question], budget: f64, settings
     // A projection gives only what the resolvent's marching does, which needs no phases.
     let rival = resolvent.as_ref().map_or(alternative, |resolvent| bands * resolvent.cost(0)).min(budget);
 
-    // Where another method's derivative has cancelled, one from many more steps has too.
-    let stepping_error = match problem.derivative {
-        Some(_) => f64::MAX,
-        None => f64::EPSILON * uniformization::steps_to(problem, horizon(questions)),
-    };
     let by_resolvent = resolvent.as_ref().map_or(f64::INFINITY, |resolvent| bands * resolvent.cost(USUAL_PHASES));
     let mut attempts = vec![TransientAttempt::Projection(rival)];
     attempts.extend(resolvent.map(TransientAttempt::Resolvent));
@@ -145,7 +140,11 @@ fn on_all_states(problem: Problem, questions: &[Question], budget: f64, settings
     for attempt in attempts {
         let estimates = match attempt {
             TransientAttempt::Projection(_) if !best.could_gain_from(PROJECTION_ERROR) => None,
-            TransientAttempt::Uniformization if stepping > CHEAP && !best.could_gain_from(stepping_error) => None,
+            TransientAttempt::Uniformization
+                if stepping > CHEAP && !could_gain_from_steps(&best, problem, questions) =>
+            {
+                None
+            }
             TransientAttempt::Projection(most) if projection_cost(problem, questions) >= most => None,
             TransientAttempt::Projection(most) => Some(projection::solve(problem, questions, most, settings)),
             TransientAttempt::Resolvent(resolvent) => Some(resolvent.solve(questions, allowed, settings)),
@@ -157,6 +156,14 @@ fn on_all_states(problem: Problem, questions: &[Question], budget: f64, settings
         }
     }
     best.estimates
+}
+
+fn could_gain_from_steps(best: &BestEstimates, problem: Problem, questions: &[Question]) -> bool {
+    if problem.derivative.is_some() {
+        // Where another method's derivative has cancelled, one from many more steps has too.
+        return best.estimates.iter().any(|estimate| estimate.error.is_infinite());
+    }
+    best.could_gain_from(f64::EPSILON * uniformization::steps_to(problem, horizon(questions)))
 }
 
 enum TransientAttempt<'a> {
