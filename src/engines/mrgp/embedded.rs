@@ -102,7 +102,7 @@ pub fn solve(process: &Mrgp, subject: &Subject, kind: &QueryKind, options: &Opti
 /// The states that the clocks take, if they are not summed.
 fn stages(process: &Mrgp, clocks: &[(f64, Jumps)]) -> usize {
     let of_role = |role: &Role| match *role {
-        Role::Running { delay, .. } => clocks[delay].1.above.len() + clocks[delay].1.remaining.len(),
+        Role::Running { delay, .. } => clocks[delay].1.above.len() + clocks[delay].1.scales.len(),
         Role::Free | Role::Fresh(_) | Role::Due => 0,
     };
     process.roles.iter().map(of_role).sum()
@@ -252,7 +252,9 @@ impl ChainBuilder<'_> {
         let (jump_rate, jumps) = &self.clocks[delay];
         let last = jumps.exactly.len();
         if stage >= last {
-            self.spend(&mut stay, start, 1.0, 1.0 / jumps.remaining[stage - last].mean);
+            // The stage `last` is one exponential time for all that is left, and those after it are the scales.
+            let mean = if stage == last { jumps.mean_left } else { jumps.scales[stage - last - 1].mean };
+            self.spend(&mut stay, start, 1.0, 1.0 / mean);
             self.process
                 .moves(start)
                 .for_each(|(target, rate)| *stay.exits.entry(self.entered(target, stage)).or_default() += rate);
@@ -277,11 +279,15 @@ impl ChainBuilder<'_> {
             }
             inside = if self.work > MOST_WORK && self.sums { IndexMap::default() } else { next };
         }
-        let shares: Vec<f64> =
-            if end == last { jumps.remaining.iter().map(|rest| rest.chance).collect() } else { vec![1.0] };
         for (state, chance) in inside {
-            for (stage, share) in (end..).zip(&shares) {
-                *stay.exits.entry(self.entered(state, stage)).or_default() += chance * jumps.above[end - 1] * share;
+            let onward = chance * jumps.above[end - 1];
+            // Time scales tell nothing where nothing else can fire, and are cut like the delay where the chance is small.
+            if end < last || jumps.scales.len() == 1 || chance < jumps.cut || self.process.exit_rate(state) == 0.0 {
+                *stay.exits.entry(self.entered(state, end)).or_default() += onward;
+                continue;
+            }
+            for (stage, scale) in (last + 1..).zip(&jumps.scales) {
+                *stay.exits.entry(self.entered(state, stage)).or_default() += onward * scale.chance;
             }
         }
         for (state, (time, firings)) in totals {

@@ -27,6 +27,8 @@ const ANSWER_LAG: f64 = 20.0;
 const CHAIN_SHARE: f64 = 1.0 / 3.0;
 /// A change this small is rounding.
 const LEAST_CHANGE: f64 = 1e-13;
+/// So is this relative change of a chance in one jump, which the longest scales of a tail would magnify.
+const ROUNDING_OF_STEP: f64 = 32.0 * f64::EPSILON;
 
 /// Empirical, and no part of what is accepted. The answers are first looked at when the change is so many times the
 /// precision, and then whenever it has fallen by the next factor.
@@ -66,7 +68,7 @@ struct Move {
 #[derive(Clone, Copy, PartialEq)]
 pub enum AfterStages {
     Frozen,
-    /// The chance of each keeps changing as it last did.
+    /// The chance of each keeps changing, at least as fast as it is seen to. The truth then lies between the two.
     Drifting,
 }
 
@@ -247,8 +249,8 @@ impl<'a> Hazards<'a> {
                     let (time, firings) = match jumps.above.get(count) {
                         Some(above) => (held * above / jump_rate, held * jumps.exactly[count]),
                         None if count == jumps.above.len() => {
-                            let speed = if after == AfterStages::Drifting { flow - held * jump_rate } else { 0.0 };
-                            beyond_stages(jumps, held, speed, total)
+                            let step = if after == AfterStages::Drifting { flow / jump_rate - held } else { 0.0 };
+                            beyond_stages(jumps, *jump_rate, held, step, total)
                         }
                         None => (0.0, 0.0),
                     };
@@ -261,17 +263,20 @@ impl<'a> Hazards<'a> {
     }
 }
 
-/// The time and the firings in a state of the clocks that outlast the last stage. What is `held` there changes
-/// at this `speed` at first, and stays between 0 and the `total`.
-fn beyond_stages(jumps: &Jumps, held: f64, speed: f64, total: f64) -> (f64, f64) {
-    let (mut time, mut firings) = (0.0, 0.0);
-    for &Remainder { chance, mean } in &jumps.remaining {
-        let later = if held == 0.0 {
+/// The time and the firings in a state of the clocks that outlast the last stage. What is `held` there changed by `step`
+/// in the last jump, and stays between 0 and the `total`.
+fn beyond_stages(jumps: &Jumps, jump_rate: f64, held: f64, step: f64, total: f64) -> (f64, f64) {
+    let (mut time, mut firings, stages) = (0.0, 0.0, jumps.above.len() as f64);
+    for &Remainder { chance, mean } in &jumps.scales {
+        let (change, more_jumps) = (step / held, jump_rate * mean);
+        let later = if held == 0.0 || change.abs() < ROUNDING_OF_STEP {
             held
-        } else if speed < 0.0 {
-            held / (1.0 - speed * mean / held)
+        } else if change < 0.0 {
+            held / (1.0 - change * more_jumps)
         } else {
-            (held + speed * mean).min(total)
+            // A state that lies k slow firings deep fills as the k-th power of the time.
+            let power = change * stages;
+            (held * (1.0 + change * more_jumps).powf(power.max(1.0))).min(total)
         };
         let ending = jumps.above[jumps.above.len() - 1] * chance * later;
         (time, firings) = (time + ending * mean, firings + ending);

@@ -9,8 +9,11 @@ use crate::numeric::{Poisson, sum};
 pub struct Jumps {
     pub exactly: Vec<f64>,
     pub above: Vec<f64>,
-    /// What is left of a delay that reaches the limit, as a choice among exponential times.
-    pub remaining: Vec<Remainder>,
+    /// What is left of a delay that reaches the limit: its mean, and a choice among exponential times.
+    pub mean_left: f64,
+    pub scales: Vec<Remainder>,
+    /// The chance at which the counts are cut.
+    pub cut: f64,
     /// Relative, of what rests on these, but for the cut.
     pub error: f64,
 }
@@ -75,7 +78,7 @@ impl Jumps {
         above.truncate(kept);
         let mean_left = mean(delay) - sum(above.iter().copied()) / jump_rate;
         let left = Tail { jump_rate, jumps: kept, chance: above[kept - 1], whole_mean: mean(delay), mean_left };
-        let remaining = match Law::of(delay) {
+        let scales = match Law::of(delay) {
             Some(law) if law.has_heavy_tail() => left.as_mixture(&law, SCALE_STEP / cut.fineness.sqrt(), tail),
             Some(_) | None => left.as_one(),
         };
@@ -85,7 +88,9 @@ impl Jumps {
         Self {
             exactly,
             above,
-            remaining,
+            mean_left: left.mean(),
+            scales,
+            cut: tail,
             error: mass_error + delay.mean_error() + f64::EPSILON * (stages + narrowness),
         }
     }

@@ -36,10 +36,14 @@ const LONGEST_SCALE: f64 = 1e120;
 const MOST_MISFIT: f64 = 1e-2;
 
 impl Tail {
-    pub fn as_one(&self) -> Vec<Remainder> {
+    /// Of what is left.
+    pub fn mean(&self) -> f64 {
         let is_known = self.mean_left > NEGLIGIBLE_MEAN * self.whole_mean;
-        let mean = if is_known { self.mean_left / self.chance } else { 1.0 / self.jump_rate };
-        vec![Remainder { chance: 1.0, mean }]
+        if is_known { self.mean_left / self.chance } else { 1.0 / self.jump_rate }
+    }
+
+    pub fn as_one(&self) -> Vec<Remainder> {
+        vec![Remainder { chance: 1.0, mean: self.mean() }]
     }
 
     /// Scales that are `step` apart in the logarithm, until one adds less than the part `cut` of their mean.

@@ -161,9 +161,20 @@ fn hazards_are_exact_on_a_settled_chain_and_own_up_to_a_slow_transition() {
     for found in by_hazards(&model(0.0)) {
         assert!((found - 3.0).abs() < 1e-9, "{found}");
     }
-    // The error is taken to be twice the difference.
     let ([frozen, drifting], exact) = (by_hazards(&model(1e-7)), shorter_than_pareto(1.5, 1e-7));
     assert!((frozen - exact).abs() > 1e-4 && (drifting - exact).abs() < 1e-6, "{frozen}, {drifting}, not {exact}");
+}
+
+#[test]
+fn hazards_own_up_to_several_slow_firings_in_a_heavy_tail() {
+    let model = "place latent, broken; timed scrub: () -> (), delay pareto(2.5, 1), set latent = 0;
+        timed rot: () -> latent, rate 1e-5, inhibit 4 * latent; timed controller: () -> broken, rate 1e-8, inhibit broken;
+        measure m = time_to(#latent == 4 || #broken > 0);";
+    // The mean time of a cycle over its chance of failing, by quadrature.
+    let exact = 99_999_720.171;
+    assert!((solve(model).answer("m").value - exact).abs() < 1e-2);
+    let [frozen, drifting] = by_hazards(model);
+    assert!(drifting < exact && exact < frozen, "{frozen}, {drifting}");
 }
 
 #[test]
