@@ -1,6 +1,6 @@
 //! Where an expression's value can lie, over all the markings within some limits on the tokens.
 
-use super::{ExprId, Net, Node, PlaceId, Timing, Transition, Unary, enclose, with_stack};
+use super::{Binary, ExprId, Net, Node, PlaceId, Timing, Transition, Type, Unary, enclose, with_stack};
 use crate::numeric::Interval;
 use rustc_hash::FxHashMap;
 
@@ -99,20 +99,30 @@ impl<'a> Ranges<'a> {
             // Below 0 it has no value, so no range need hold one.
             operands.insert(argument, operands[&argument].max(Interval::point(0.0)));
         }
-        let range = enclose(node, |operand| operands.get(&operand).copied()).unwrap_or(Interval::ANYTHING);
-        if let Node::If(condition, ..) = *node
-            && !(range.high - range.low).is_finite()
-            && !operands[&condition].is_point()
+        if let Node::Binary(Binary::Power, base, exponent) = *node
+            && exprs.ty(exponent) == Type::Int
+            && !operands[&exponent].is_point()
+            && operands[&base].low < 0.0
         {
-            return self.split(id, condition).unwrap_or(range);
+            return Interval::around(0.0, operands[&base].abs().power(operands[&exponent]).high);
+        }
+        let range = enclose(node, |operand| operands.get(&operand).copied()).unwrap_or(Interval::ANYTHING);
+        if (range.high - range.low).is_finite() {
+            return range;
+        }
+        // Tokens are whole, so a divisor whose range holds 0 may still miss it.
+        if let Node::If(cause, ..) | Node::Binary(Binary::Divide, _, cause) = *node
+            && !operands[&cause].is_point()
+        {
+            return self.split(id, cause).unwrap_or(range);
         }
         range
     }
 
-    /// An `if` mostly keeps a division from an empty place, so that case goes apart first.
-    fn split(&mut self, id: ExprId, condition: ExprId) -> Option<Interval> {
+    /// By a place that `cause` reads. An `if` mostly keeps a division from an empty place, so that case goes apart first.
+    fn split(&mut self, id: ExprId, cause: ExprId) -> Option<Interval> {
         self.splits_left = self.splits_left.checked_sub(1)?;
-        let places = self.net.reads([condition]).places;
+        let places = self.net.reads([cause]).places;
         let width = |place: &PlaceId| self.tokens[*place].high - self.tokens[*place].low;
         let may_be_empty = places.iter().find(|place| self.tokens[**place].low == 0.0 && width(place) > 0.0);
         let widest = places.iter().filter(|place| width(place) > 0.0).max_by(|a, b| width(a).total_cmp(&width(b)));

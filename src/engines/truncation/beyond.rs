@@ -3,7 +3,7 @@
 //! The markings are cut into shells by a [`Potential`]. Interval arithmetic bounds the reward in each shell, and the rates
 //! at which the potential rises there. Chernoff's bound then gives the chance of crossing so many shells in the time.
 
-use super::loops::stand_ins;
+use super::loops::{longest_cascade, stand_ins};
 use super::potential::{Counted, Potential, rate_places};
 use crate::net::{Net, Ranges, Reward, Transition, TransitionId};
 use rustc_hash::FxHashMap;
@@ -16,6 +16,8 @@ pub struct Beyond<'a> {
     potential: Option<Potential<'a>>,
     /// For each immediate transition that earns, its mean firings for each one that the potential pays for.
     multiples: FxHashMap<TransitionId, f64>,
+    /// The most that the others earn after one timed firing.
+    unpaid: f64,
 }
 
 /// Each shell ends so many times as high as it begins.
@@ -43,13 +45,17 @@ impl<'a> Beyond<'a> {
         let everywhere = Ranges::within(net, bounds);
         let (immediate, timed): (Vec<TransitionId>, Vec<TransitionId>) =
             reward.impulses.iter().map(|impulse| impulse.0).partition(|&id| net.transitions[id].is_immediate());
-        let (mut counted, mut multiples) = (Vec::new(), FxHashMap::default());
-        for &id in &immediate {
-            let stand_ins = stand_ins(net, &everywhere, id);
-            let is_paid_for = |entry: &&(Counted, f64)| Potential::find(net, bounds, &[], vec![entry.0]).is_some();
-            let (stand_in, multiple) = *stand_ins.iter().find(is_paid_for).unwrap_or(&stand_ins[0]);
-            counted.push(stand_in);
-            multiples.insert(id, multiple);
+        let (mut counted, mut multiples, mut unpaid) = (Vec::new(), FxHashMap::default(), 0.0);
+        for &(id, factor) in reward.impulses.iter().filter(|impulse| immediate.contains(&impulse.0)) {
+            let is_paid_for = |entry: &(Counted, f64)| {
+                Potential::find(net, bounds, &[], [&counted[..], &[entry.0]].concat()).is_some()
+            };
+            if let Some((stand_in, multiple)) = stand_ins(net, &everywhere, id).into_iter().find(is_paid_for) {
+                counted.push(stand_in);
+                multiples.insert(id, multiple);
+            } else if let Some(mut enabled) = everywhere.where_enabled(&net.transitions[id]) {
+                unpaid += longest_cascade(net, &everywhere) * enabled.of(factor).abs().high;
+            }
         }
         let paying = |&(id, transition): &(usize, &Transition)| {
             timed.contains(&id) || (!immediate.is_empty() && !transition.is_immediate())
@@ -66,7 +72,7 @@ impl<'a> Beyond<'a> {
         if potential.is_none() {
             potential = Potential::find(net, bounds, &[], counted);
         }
-        let mut beyond = Self { net, reward, ceiling: f64::INFINITY, potential, multiples };
+        let mut beyond = Self { net, reward, ceiling: f64::INFINITY, potential, multiples, unpaid };
         beyond.ceiling = beyond.most_earned(everywhere, f64::INFINITY);
         beyond
     }
@@ -123,21 +129,24 @@ impl<'a> Beyond<'a> {
         let rate_of = |markings: &Ranges, transition: &Transition| {
             markings.where_enabled(transition).map_or(0.0, |mut enabled| enabled.highest_rate(transition))
         };
-        let mut most = markings.of(self.reward.rate).abs().high;
+        let timed = self.net.transitions.iter().filter(|timed| !timed.is_immediate());
+        let is_cascading = self.unpaid > 0.0 || !self.multiples.is_empty();
+        let firings: f64 = if is_cascading { timed.map(|timed| rate_of(&markings, timed)).sum() } else { 0.0 };
+        let mut most = markings.of(self.reward.rate).abs().high + firings * self.unpaid;
         for &(id, factor) in &self.reward.impulses {
             let transition = &self.net.transitions[id];
             most += if transition.is_immediate() {
+                let Some(multiple) = self.multiples.get(&id) else { continue };
                 // Each timed firing sets off no more of these than there is potential to pay for them.
                 let Some(potential) = self.potential.as_ref().filter(|_| level.is_finite()) else {
                     return f64::INFINITY;
                 };
                 let highest = level + self.rise(potential, level).leap;
-                let timed = self.net.transitions.iter().filter(|timed| !timed.is_immediate());
                 let size = potential
                     .up_to(highest)
                     .where_enabled(transition)
                     .map_or(0.0, |mut enabled| enabled.of(factor).abs().high);
-                timed.map(|timed| rate_of(&markings, timed)).sum::<f64>() * highest * self.multiples[&id] * size
+                firings * highest * multiple * size
             } else {
                 markings
                     .where_enabled(transition)

@@ -61,3 +61,30 @@ fn a_root_is_bounded_though_its_argument_seems_to_go_below_zero() {
     let model = format!("{STREAM} measure m = transient(sqrt(#n ^ 2 - 2 * #n + 1), 1);");
     solve_by(TruncationEngine, &model).gives("m", 2.0 * (-1_f64).exp());
 }
+
+#[test]
+fn immediate_firings_are_counted_where_only_a_guard_or_a_later_exit_ends_them() {
+    for (immediates, expected) in [
+        ("immediate t: n -> out; immediate accept: out -> { 0.8: (), 0.2: n };", 1.25),
+        // One for each third arrival, from the first.
+        ("immediate t: () -> out, guard #n > 3 * #out;", (0..9).map(|third| tail(3 * third + 1)).sum()),
+        ("immediate t: () -> (), guard #n > #out, set out = #n;", 1.0),
+        // Odds of 1e45 from the 40th arrival on, which comes in time with the chance 5e-49.
+        (
+            "place job; immediate count: n -> out + job; place choice; immediate t: job -> choice;
+            immediate back: choice -> job, weight if #out >= 40 then 1e45 else 0; immediate leave: choice -> ();",
+            1.0 + 1e45 * (40..60).map(tail).sum::<f64>(),
+        ),
+    ] {
+        let model = format!("{STREAM} place out; {immediates} measure m = cumulative(fires(t), 1);");
+        solve_by(TruncationEngine, &model).gives("m", expected);
+    }
+}
+
+#[test]
+fn whole_numbers_of_tokens_miss_a_pole_and_may_be_a_power() {
+    let by_pole = (0..30).map(|count| (tail(count) - tail(count + 1)) / (f64::from(count) - 2.5).powi(2)).sum();
+    for (reward, expected) in [("1 / (#n - 2.5) ^ 2", by_pole), ("(-2) ^ #n", (-3_f64).exp())] {
+        solve_by(TruncationEngine, &format!("{STREAM} measure m = transient({reward}, 1);")).gives("m", expected);
+    }
+}
