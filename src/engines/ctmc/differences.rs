@@ -6,7 +6,7 @@
 
 use super::differentiand::{Differentiand, Movement};
 use super::reward_model::{Ends, question};
-use crate::markov::transient::Question;
+use crate::markov::transient::{Question, Spectrum};
 use crate::markov::{Settings, Values, steady_state, transient};
 use crate::net::QueryKind;
 use crate::numeric::Estimate;
@@ -30,13 +30,15 @@ const SPARE_PRECISION: f64 = 1e-6;
 const ROUGH_PRECISION: f64 = 1e-3;
 /// Two results can agree by chance, so none counts before there are so many.
 const LEAST_STEPS: i32 = 3;
+/// Each probe for a swing is so many times shorter than the step before. Halving could keep landing on whole periods.
+const PROBE_RATIO: f64 = 10.37;
 
 /// The queries have one topic and one reward.
 pub fn solve(subject: &Differentiand, movement: &Movement, kinds: &[&QueryKind]) -> Vec<Estimate> {
     let precision = subject.model.options.precision;
     let line = Line::new(subject, movement, kinds);
-    let centres = line.at(0.0, TIGHTEST_PRECISION.max(SPARE_PRECISION * precision));
     let [first_step, bold_step] = [FIRST_CHANGE, BOLD_CHANGE].map(|change| line.step_for(change));
+    let centres = line.at(0.0, TIGHTEST_PRECISION.max(SPARE_PRECISION * precision));
     let mut best = extrapolated(&line, &centres, first_step);
     if bold_step > first_step && best.iter().any(|best| best.error.is_finite() && !best.meets(precision)) {
         for (best, bold) in best.iter_mut().zip(extrapolated(&line, &centres, bold_step)) {
@@ -67,7 +69,30 @@ fn extrapolated(line: &Line, centres: &[Estimate], first_step: f64) -> Vec<Estim
             table.push(&above, &below, step);
         }
     }
+    if let Some(step) = missed_swing(line, &tables) {
+        return extrapolated(line, centres, step);
+    }
     tables.into_iter().map(|table| table.best).collect()
+}
+
+/// A step at which the quotient is not what the tables foretell. A swing in time that is too small to show in an answer
+/// may be much of its derivative, and shows only in a step that is short beside its period.
+fn missed_swing(line: &Line, tables: &[DifferenceTable]) -> Option<f64> {
+    let options = line.subject.model.options;
+    let known = || tables.iter().filter(|table| table.best.error.is_finite());
+    let horizon = line.questions.iter().map(|question| question.time).reduce(f64::max).filter(|_| line.is_timed)?;
+    let radians = Spectrum::most_radians(&line.subject.model.graph.chain, horizon);
+    let shortest = line.step_for(FIRST_CHANGE) / FIRST_CHANGE / radians;
+    let mut step = known().map(|table| table.best_step).reduce(f64::max)?;
+    while step > shortest {
+        step /= PROBE_RATIO;
+        let needed = known().map(|table| table.needed_precision(step, options.precision)).fold(1.0, f64::min);
+        let sides = line.at(step, needed).into_iter().zip(line.at(-step, needed));
+        if tables.iter().zip(sides).any(|(table, (above, below))| table.is_belied_by(&above, &below, step)) {
+            return Some(step);
+        }
+    }
+    None
 }
 
 /// The answers along the derivative, less a constant that would cancel their digits.
@@ -148,6 +173,9 @@ struct DifferenceTable {
     last_quotient: f64,
     steps: i32,
     best: Estimate,
+    /// The step that gave it, and how far the plain quotient was from it there.
+    best_step: f64,
+    curvature: f64,
     /// Whether shorter steps would only add noise.
     is_spent: bool,
 }
@@ -163,6 +191,8 @@ impl DifferenceTable {
             last_quotient: f64::INFINITY,
             steps: 0,
             best: Estimate::unknown(why),
+            best_step: 0.0,
+            curvature: 0.0,
             is_spent: !(centre.value + centre.error).is_finite(),
             centre,
         }
@@ -179,7 +209,8 @@ impl DifferenceTable {
     }
 
     fn push(&mut self, above: &Estimate, below: &Estimate, step: f64) {
-        let quotient = self.quotients.push((above.value - below.value) / (2.0 * step));
+        let plain = (above.value - below.value) / (2.0 * step);
+        let quotient = self.quotients.push(plain);
         let mean = self.means.push((above.value + below.value) / 2.0);
         let noise = self.noises.push((above.error + below.error) / (2.0 * step));
         let moved = (quotient - std::mem::replace(&mut self.last_quotient, quotient)).abs();
@@ -187,8 +218,17 @@ impl DifferenceTable {
         self.steps += 1;
         if self.steps >= LEAST_STEPS && error < self.best.error {
             self.best = Estimate::new(quotient, error, METHOD);
+            (self.best_step, self.curvature) = (step, (plain - quotient).abs());
         }
         self.is_spent |= !noise.is_finite() || noise >= self.best.error;
+    }
+
+    /// The plain quotient at a shorter step is nearer to the derivative, by the square of the step.
+    fn is_belied_by(&self, above: &Estimate, below: &Estimate, step: f64) -> bool {
+        let (quotient, noise) =
+            ((above.value - below.value) / (2.0 * step), (above.error + below.error) / (2.0 * step));
+        let truncation = 2.0 * self.curvature * (step / self.best_step).powi(2);
+        step < self.best_step && (quotient - self.best.value).abs() > self.best.error + noise + truncation
     }
 }
 

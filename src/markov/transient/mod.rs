@@ -24,6 +24,7 @@ mod waiting;
 
 pub use problem::Question;
 pub use signs::{derivative, solve};
+pub use spectrum::Spectrum;
 
 #[cfg(test)]
 mod tests;

@@ -23,8 +23,10 @@ const SWINGS: &str = "the chain is stiff, and its distribution changes too sharp
 /// distribution, which is near the least that can be told, whatever the precision.
 const SMOOTH_DERIVATIVE: f64 = 1e-11;
 
-/// More phases are not spent only to rule out a swing: for a value, and for a derivative, which differences give sooner.
+/// More phases are not spent only to rule out a swing: for a value, and for a derivative, which differences may give
+/// sooner. Those cannot reach every precision, though, so a derivative may also take what costs some seconds.
 const MOST_PHASES_FOR_SWINGS: (f64, f64) = (4000.0, 450.0);
+const COST_FOR_SWINGS: f64 = 1e10;
 
 /// As measured, one visit of a rate takes as long as so many multiplications of an elimination. Setting one up takes
 /// as long as so many solves, and a solve so many visits for each number that is stored and for each state.
@@ -62,7 +64,9 @@ impl<'a> Resolvent<'a> {
             let marched = march(self.problem, band, &mut waiting, &Settings { precision, ..*settings });
             drop(waiting);
             let phases_for = |marched: &Marched| inversion::phases_to_show(marched.radians);
-            let most_phases = if is_derivative { MOST_PHASES_FOR_SWINGS.1 } else { MOST_PHASES_FOR_SWINGS.0 };
+            let affordable = COST_FOR_SWINGS.min(budget) / (SOLVES_PER_PHASE * self.solve_cost());
+            let most_phases =
+                if is_derivative { affordable.max(MOST_PHASES_FOR_SWINGS.1) } else { MOST_PHASES_FOR_SWINGS.0 };
             let is_needed = |marched: &&Marched| match is_derivative {
                 true => phases_for(marched) <= most_phases,
                 false => !marched.estimate.meets(settings.precision) && marched.estimate.error.is_finite(),
