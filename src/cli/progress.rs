@@ -3,7 +3,8 @@
 use crate::diagnostic::{Monitor, grouped};
 use indicatif::{ProgressBar, ProgressStyle};
 use std::io::{IsTerminal, Write};
-use std::sync::Mutex;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, LazyLock, Mutex};
 use std::time::{Duration, Instant};
 
 pub struct Progress {
@@ -15,6 +16,8 @@ pub struct Progress {
 /// There is one terminal, and whatever prints to it clears this first.
 static LINE: Mutex<Option<ProgressBar>> = Mutex::new(None);
 
+static IS_INTERRUPTED: LazyLock<Arc<AtomicBool>> = LazyLock::new(Arc::default);
+
 /// A run shorter than this shows nothing.
 const QUIET: Duration = Duration::from_millis(500);
 
@@ -22,6 +25,14 @@ impl Progress {
     pub fn new(verbose: bool) -> Self {
         Self { started: Instant::now(), verbose, on_terminal: std::io::stderr().is_terminal() }
     }
+}
+
+/// From now on the first Ctrl-C only asks the work to end, and a second one ends the process.
+pub fn catch_interrupt() {
+    use signal_hook::{consts::SIGINT, flag};
+    // Where a signal cannot be caught, it ends the process as ever.
+    let _ = flag::register_conditional_default(SIGINT, IS_INTERRUPTED.clone())
+        .and_then(|_| flag::register(SIGINT, IS_INTERRUPTED.clone()));
 }
 
 pub fn clear() {
@@ -47,5 +58,9 @@ impl Monitor for Progress {
             clear();
             let _ = writeln!(std::io::stderr(), "[{:7.3} s] {line}", self.started.elapsed().as_secs_f64());
         }
+    }
+
+    fn is_interrupted(&self) -> bool {
+        IS_INTERRUPTED.load(Ordering::Relaxed)
     }
 }

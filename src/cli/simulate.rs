@@ -1,10 +1,10 @@
 //! `srn simulate`.
 
 use super::arguments::{self, MeasureArgs, ModelArgs, ResourceArgs};
-use super::files;
 use super::output::{self, Status};
 use super::sharing::{self, SharingArgs};
 use super::store::Store;
+use super::{files, progress};
 use crate::compiled::{Choice, Compiled};
 use crate::diagnostic::Diagnostic;
 use crate::engines::Options;
@@ -42,14 +42,14 @@ pub struct SimulationArgs {
     /// Stop after so many seconds, with what is known by then
     #[arg(long, value_name = "SECONDS", default_value = "60", value_parser = arguments::positive)]
     max_time: f64,
-    /// Split runs as this expression climbs, to find a rare `reach`
+    /// Also split runs as this expression climbs, where a rare event is not found unaided
     #[arg(long, value_name = "EXPR")]
     pub importance: Option<String>,
 }
 
 impl SimulationArgs {
     pub fn simulation(&self) -> Simulation {
-        Simulation { seed: self.seed, stream: 0, max_time: Duration::from_secs_f64(self.max_time.min(1e9)) }
+        Simulation { seed: self.seed, stream: 0, shards: 1, max_time: Duration::from_secs_f64(self.max_time.min(1e9)) }
     }
 
     pub fn probes(&self) -> Vec<(&str, &str)> {
@@ -66,6 +66,7 @@ impl Simulate {
         let (compiled, choice) =
             (files::load(&self.model.source.file, &self.simulation.probes()), self.model.source.choice(&self.measures));
         let build = |unknowns: &[f64]| compiled.build(&choice, unknowns);
+        progress::catch_interrupt();
         self.resources.run(|base| {
             let options = options(&self.measures, base);
             if self.sharing.shard.is_none() && self.sharing.out.is_none() {
@@ -92,7 +93,8 @@ impl Simulate {
         let record = match store.read(shard.index)?.filter(Record::is_final) {
             Some(record) => record,
             None => {
-                let simulation = Simulation { stream: shard.index as u64, ..self.simulation.simulation() };
+                let simulation =
+                    Simulation { stream: shard.index as u64, shards: shard.count, ..self.simulation.simulation() };
                 let options = study::share_of(whole, shard.count);
                 let solution = measures::simulate(&|unknowns| compiled.build(choice, unknowns), &options, simulation);
                 let record = Record::of(&solution, &compiled.sources);

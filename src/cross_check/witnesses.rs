@@ -226,7 +226,7 @@ impl Hearing {
 fn simulated(text: &str, choice: &Choice, seed: u64) -> Vec<(String, Interval)> {
     let compiled = Compiled::alone("model.srn", text);
     let options = Options { precision: SIMULATED_PRECISION, absolute: SIMULATED_PRECISION, ..Options::default() };
-    let simulation = Simulation { seed, stream: 0, max_time: Duration::from_secs(2) };
+    let simulation = Simulation { seed, stream: 0, shards: 1, max_time: Duration::from_secs(2) };
     let answers = simulate(&|unknowns| compiled.build(choice, unknowns), &options, simulation).answers;
     let range = |answer: Answer| {
         let doubt = HALF_WIDTHS * answer.error + SIMULATED_PRECISION * answer.value.abs().max(1.0) / 2.0;

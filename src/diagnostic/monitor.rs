@@ -6,6 +6,11 @@ pub trait Monitor: Sync {
 
     /// One line on what was tried and why, for `--verbose`.
     fn explain(&self, _line: &str) {}
+
+    /// Whether the user wants the work to end, with what is known so far. The simulator heeds it.
+    fn is_interrupted(&self) -> bool {
+        false
+    }
 }
 
 pub struct Silent;

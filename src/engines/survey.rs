@@ -6,7 +6,7 @@ use crate::diagnostic::{Diagnostic, Kind, counted};
 use crate::explore::{Exploration, Explorer, Graph, Recorded, SMALL_GRAPH, Symmetry};
 use crate::markov::Generator;
 use crate::net::{Net, PlaceId};
-use crate::structure::{Incidence, JobClass, Pump, find_pumps, job_classes};
+use crate::structure::{JobClass, Pump, find_pumps, job_classes, place_bounds};
 use std::cell::OnceCell;
 use std::rc::Rc;
 
@@ -47,9 +47,6 @@ pub struct Findings {
     pumps: Option<Vec<Pump>>,
     job_classes: Option<Option<Rc<[JobClass]>>>,
 }
-
-/// Steps of the search for invariants, some milliseconds. Without them places merely count as unbounded.
-const INVARIANT_STEPS: usize = 300_000;
 
 impl Findings {
     /// Forgets all but what may serve another net.
@@ -171,10 +168,7 @@ impl<'a> Survey<'a> {
 
     /// The most tokens that each place can hold, as far as the structure tells.
     pub fn bounds(&mut self) -> &[Option<i64>] {
-        self.findings.bounds.get_or_insert_with(|| {
-            let incidence = Incidence::of(self.net);
-            incidence.bounds(self.net, &incidence.place_invariants(INVARIANT_STEPS).unwrap_or_default())
-        })
+        self.findings.bounds.get_or_insert_with(|| place_bounds(self.net))
     }
 
     /// Proofs that the net is unbounded.

@@ -1,19 +1,24 @@
 //! Estimates measures by simulation, until their 95% intervals meet the precision.
 //!
-//! The interval of a measure comes from the jackknife over the batches (Quenouille, 1956), which carries the
-//! correlation of queries through any arithmetic.
+//! The interval of a measure comes from the jackknife over the lanes (Quenouille, 1956), which carries the correlation of
+//! queries through any arithmetic, with Willink's allowance for skew. Stopping as soon as it looks narrow would favour
+//! samples whose spread is too small. So, as in Stein's two-stage procedure (1945), it is never narrower than the look
+//! before it foretold.
 
-use super::arithmetic::MeasureResult;
-use super::arithmetic::{self, Computed};
+use super::arithmetic::{self, Computed, MeasureResult};
+use super::cancellation::merge_sums;
 use super::fixpoint::{self, Evaluation};
 use super::plan::{Build, QueryPlan};
 use super::solution::Solution;
 use super::verdict;
-use crate::diagnostic::{Diagnostic, grouped};
-use crate::engines::Options;
-use crate::net::{ExprId, Net, Node, Query, QueryKind};
+use crate::diagnostic::{Diagnostic, Kind, gravest, grouped};
+use crate::engines::{Aspect, Options};
+use crate::net::{ExprId, Net, Node, QueryId, Type};
+use crate::numeric::statistics::{Moments, skewed_quantile};
 use crate::numeric::{Estimate, Grade};
-use crate::simulate::{BATCHES, Sampler, Samples, Stop};
+use crate::simulate::{Finding, Groundwork, LANES, LaneSource, QUANTILE, Quest, Simulator, Stop};
+use crate::transform::expand_lawless_phases;
+use rustc_hash::FxHashMap;
 use std::time::{Duration, Instant};
 
 #[derive(Clone, Copy)]
@@ -21,36 +26,22 @@ pub struct Simulation {
     pub seed: u64,
     /// Runs with one seed and different streams are independent.
     pub stream: u64,
+    /// Of how many such runs the mean will be taken. What they are all off by does not average out, so it counts more.
+    pub shards: usize,
     pub max_time: Duration,
 }
 
-/// Student's t for 63 degrees of freedom, at 97.5%.
-const QUANTILE: f64 = 1.9983;
-const METHOD: &str = "simulation";
+const PLAIN: &str = "simulation";
+const SPLIT: &str = "simulation, splitting";
 pub const NEVER_SEEN: &str = "simulation, never seen";
-/// An event may be impossible, so after so many firings without it, its bound is the answer.
-const SEARCH: f64 = 5e7;
-/// Starting a run costs about as much as so many firings.
-const FIRINGS_PER_START: f64 = 10.0;
+const UNFINISHED: &str = "unfinished";
 
-/// A long run counts as warm once it is so many times the slowest mean delay, and its last half is within so many
-/// standard errors of the quarter before, or within rounding of it.
-const WARM_DELAYS: f64 = 20.0;
-const WARM_STANDARD_ERRORS: f64 = 4.0;
-const ROUNDING_OF_SUMS: f64 = 1e-9;
-/// A run that has grown to this has left the range of the arithmetic.
-const LONGEST_RUN: f64 = 1e300;
-
-/// Empirical. These decide how the work grows, and never what is accepted. A first long run has so many firings.
-const FIRST_FIRINGS: u64 = 500;
-/// A round multiplies the runs by what is lacking, with a tenth to spare, but within these factors.
-const SPARE: f64 = 1.1;
-const RUN_GROWTH: (f64, f64) = (1.25, 6.0);
-/// Or it makes the runs so many times as long, and starts again with at most so many for each batch.
-const LENGTH_GROWTH: f64 = 4.0;
-const RESTARTED_RUNS: usize = 4;
-/// Stands for what is lacking where the error is infinite, or none is allowed.
-const MOST_SHORTAGE: f64 = 1e9;
+/// Fixpoint unknowns are estimated to this part of the precision.
+const FIXPOINT_MARGIN: f64 = 0.2;
+/// A step must lie so many half-widths away. That is tried at look after look, and must not be passed by chance in any.
+const STEP_FACTOR: f64 = 1.6;
+/// A query is worked on if it moves a measure by this part of what the worst one does. It decides nothing that is accepted.
+const NOTABLE_EFFECT: f64 = 0.3;
 
 pub fn simulate(build: Build, options: &Options, simulation: Simulation) -> Solution {
     let deadline = Instant::now() + simulation.max_time;
@@ -63,7 +54,7 @@ pub fn simulate(build: Build, options: &Options, simulation: Simulation) -> Solu
             return Ok((estimate(&net, &measures(&net), options.precision)?, net));
         }
         let (unknowns, results) =
-            fixpoint::solve(&net, options.precision, &[0.2], &mut |unknowns, precision, with_measures| {
+            fixpoint::solve(&net, options.precision, &[FIXPOINT_MARGIN], &mut |unknowns, precision, with_measures| {
                 let net = build(unknowns)?;
                 let roots: Vec<ExprId> = net
                     .fixpoints
@@ -75,19 +66,12 @@ pub fn simulate(build: Build, options: &Options, simulation: Simulation) -> Solu
             })?;
         Ok((results, build(&unknowns)?))
     });
+    let estimated =
+        estimated.map_err(|faults| match options.monitor.is_interrupted() && gravest(&faults) == Kind::NoAnswer {
+            true => vec![Diagnostic::no_answer("interrupted before the fixed point was found")],
+            false => faults,
+        });
     estimated.map_or_else(Solution::failed, |(results, net)| verdict::judge(&net, &results, options))
-}
-
-/// The long-run queries, or the others, with their samples so far.
-struct SampledQueries<'a> {
-    sampler: Sampler<'a>,
-    /// The index of each of its queries among all.
-    members: Vec<usize>,
-    samples: Samples,
-    /// Of a long-run replication; 0 for the others.
-    length: f64,
-    /// How many times more samples are wanted.
-    shortage: f64,
 }
 
 fn estimate(
@@ -97,189 +81,191 @@ fn estimate(
     simulation: Simulation,
     deadline: Instant,
 ) -> Result<Vec<MeasureResult>, Diagnostic> {
-    if let Some(id) = net
-        .exprs
-        .below(roots.iter().copied())
-        .into_iter()
-        .find(|&id| matches!(net.exprs.node(id), Node::Derivative(..)))
-    {
+    let mut below = net.exprs.below(roots.iter().copied()).into_iter();
+    if let Some(id) = below.find(|&id| matches!(net.exprs.node(id), Node::Derivative(..))) {
         return Err(Diagnostic::no_answer("a derivative cannot be simulated")
             .label(net.exprs.span(id), "use `srn solve`, or pick other measures with --measure"));
     }
-    let (requests, index_of) = QueryPlan::new(net.clone()).requests(roots, roots);
-    let mut groups = Vec::new();
-    for (stream, long_run) in [(0, false), (1, true)] {
-        let members: Vec<usize> = (0..requests.len())
-            .filter(|&index| matches!(requests[index].query.kind, QueryKind::Steady { .. }) == long_run)
-            .collect();
-        let queries: Vec<&Query> = members.iter().map(|&index| &requests[index].query).collect();
-        if !members.is_empty() {
-            let sampler = Sampler::new(net, &queries, simulation.seed, 2 * simulation.stream + stream, deadline)?;
-            groups.push(SampledQueries {
-                sampler,
-                members,
-                samples: Samples::default(),
-                length: f64::from(u8::from(long_run)),
-                shortage: f64::INFINITY,
-            });
+    // A rare phase is then a rare firing, and `1 - steady(up)` a rare event of its own.
+    let mut plan = QueryPlan::new(expand_lawless_phases(net)?);
+    let roots = merge_sums(&mut plan, roots, |_| true);
+    let (requests, index_of) = plan.requests(&roots, &roots);
+    let quests =
+        requests.iter().map(|own| Quest { query: &own.query, is_complement: own.aspect == Aspect::Complement });
+    let groundwork = Groundwork::new(&plan.net, quests.collect())?;
+    let source = LaneSource { seed: simulation.seed, deadline, monitor: options.monitor }.branch(simulation.stream);
+    let mut simulator = Simulator::new(&groundwork, source, options.precision);
+    let mut intervals = Intervals::new(&plan.net, roots, index_of, (simulation.shards as f64).sqrt());
+
+    let (mut results, mut shortages) = intervals.look(&simulator, options);
+    while shortages.iter().any(Option::is_some) {
+        let why = match simulator.grow(&shortages) {
+            Ok(()) => {
+                (results, shortages) = intervals.look(&simulator, options);
+                options.monitor.progress("firings", simulator.work(), None);
+                simulator.describe().for_each(|line| options.monitor.explain(&line));
+                continue;
+            }
+            Err(Stop::Fault(fault)) => return Err(fault),
+            Err(Stop::Interrupted) => "interrupted",
+            Err(Stop::OutOfTime) => "--max-time is up",
+            Err(Stop::OverBudget) => "the runs can grow no longer",
+        };
+        let open = results.iter_mut().zip(&intervals.is_open).filter(|entry| *entry.1);
+        for computed in open.filter_map(|entry| entry.0.as_mut().ok()) {
+            computed.shortfall =
+                Some(computed.shortfall.take().map_or(why.into(), |doubt| format!("{why}, and {doubt}")));
+            computed.methods.push(Some(UNFINISHED));
+        }
+        break;
+    }
+    options.monitor.explain(&format!("simulation: {} firings in plain runs", grouped(simulator.firings() as usize)));
+    Ok(results)
+}
+
+/// The intervals of some measures, from look to look.
+struct Intervals<'a> {
+    net: &'a Net,
+    roots: Vec<ExprId>,
+    index_of: FxHashMap<QueryId, usize>,
+    /// For each root, its queries and its last look, and whether it is still worked on.
+    needs: Vec<Vec<usize>>,
+    looks: Vec<Option<Look>>,
+    is_open: Vec<bool>,
+    margin_factor: f64,
+}
+
+#[derive(Clone)]
+struct Look {
+    /// For each query, whether its runs split, and their extent.
+    samples: Vec<(bool, f64)>,
+    /// The half-width that the lanes show, and that which the look before allows. That is `None` if there was none.
+    own: f64,
+    allowed: Option<f64>,
+}
+
+impl<'a> Intervals<'a> {
+    fn new(net: &'a Net, roots: Vec<ExprId>, index_of: FxHashMap<QueryId, usize>, margin_factor: f64) -> Self {
+        let needs = |&root: &ExprId| net.queries_below([root]).iter().map(|query| index_of[query]).collect();
+        let needs = roots.iter().map(needs).collect();
+        Self {
+            net,
+            needs,
+            looks: vec![None; roots.len()],
+            is_open: vec![false; roots.len()],
+            roots,
+            index_of,
+            margin_factor,
         }
     }
-    let needs: Vec<Vec<usize>> =
-        roots.iter().map(|&root| net.queries_below([root]).iter().map(|query| index_of[query]).collect()).collect();
-    let compute = |replies: Vec<Result<Estimate, Diagnostic>>| {
-        arithmetic::compute(&net.exprs, roots, |query| &replies[index_of[&query]])
-    };
-    loop {
-        let mut out_of_time = false;
-        for group in groups.iter_mut().filter(|group| group.shortage > 1.0) {
-            match group.grow() {
-                Err(Stop::Fault(fault)) => return Err(fault),
-                grown => out_of_time |= grown.is_err(),
+
+    /// The results, and for each query that needs more work, the factor by which its variance must fall.
+    fn look(&mut self, simulator: &Simulator, options: &Options) -> (Vec<MeasureResult>, Vec<Option<f64>>) {
+        let findings = simulator.findings();
+        let mut results = self
+            .compute(&self.roots, |query| self.estimate(findings[query], self.margin_factor * findings[query].margin));
+        let without = |lane: usize| self.compute(&self.roots, |query| Estimate::exact(findings[query].partial[lane]));
+        let partial: Vec<Vec<MeasureResult>> = (0..LANES).map(without).collect();
+        let mut shortages = vec![None; findings.len()];
+        for (root, result) in results.iter_mut().enumerate() {
+            self.is_open[root] = false;
+            let Ok(computed) = result else { continue };
+            let value =
+                |results: &Vec<MeasureResult>| results[root].as_ref().map_or(f64::NAN, |computed| computed.value);
+            let samples =
+                self.needs[root].iter().map(|&query| (findings[query].is_split, findings[query].outlay.extent));
+            let own = half_width(computed, &Vec::from_iter(partial.iter().map(value)));
+            let look = Look::after(self.looks[root].take(), samples.collect(), own);
+            // A first look only tells how many runs to make.
+            computed.error += look.allowed.unwrap_or(look.own);
+            if self.has_step(root) {
+                let wide = |query: usize| self.estimate(findings[query], STEP_FACTOR * findings[query].error());
+                let over_steps = self.compute(&self.roots[root..=root], wide).swap_remove(0);
+                computed.error = computed.error.max(over_steps.map_or(f64::INFINITY, |wide| wide.error));
             }
-        }
-        let replies = |left_out: Option<usize>| {
-            let mut replies = vec![Ok(Estimate::exact(0.0)); requests.len()];
-            groups.iter().for_each(|group| {
-                group
-                    .members
-                    .iter()
-                    .enumerate()
-                    .for_each(|(query, &index)| replies[index] = Ok(group.mean(query, left_out)))
-            });
-            replies
-        };
-        let mut results = compute(replies(None));
-        let partial: Vec<Vec<MeasureResult>> = (0..BATCHES).map(|batch| compute(replies(Some(batch)))).collect();
-        groups.iter_mut().for_each(|group| group.shortage = 0.0);
-        for (root, computed) in
-            results.iter_mut().enumerate().filter_map(|(root, result)| Some((root, result.as_mut().ok()?)))
-        {
-            widen(
-                computed,
-                partial.iter().map(|partial| partial[root].as_ref().map_or(f64::NAN, |computed| computed.value)),
-            );
-            let allowed = options.allowed_error(computed.value);
-            let shortage =
-                if computed.error <= allowed { 0.0 } else { (computed.error / allowed).powi(2).min(MOST_SHORTAGE) };
-            for group in groups.iter_mut().filter(|group| group.members.iter().any(|index| needs[root].contains(index)))
+            let is_final = look.allowed.is_some() && options.accepts(computed.value, computed.error);
+            self.looks[root] = Some(look);
+            if is_final {
+                continue;
+            }
+            let shortage = (computed.error / options.allowed_error(computed.value)).powi(2);
+            let shortage = if shortage.is_nan() { f64::INFINITY } else { shortage };
+            for query in
+                self.notable(root, &findings).into_iter().filter(|&query| !simulator.is_exhausted(query, shortage))
             {
-                let shortage = if computed.is_never_seen() { shortage.min(SEARCH / group.effort()) } else { shortage };
-                group.shortage = group.shortage.max(shortage);
-                if shortage > 1.0 {
-                    computed.shortfall.get_or_insert_with(|| {
-                        "--max-time is up; allow more, or use --importance for a rare event".into()
-                    });
-                }
+                shortages[query] = Some(shortage.max(shortages[query].unwrap_or(0.0)));
+                self.is_open[root] = true;
             }
         }
-        let firings = groups.iter().map(|group| group.samples.firings).sum();
-        options.monitor.progress("firings", firings, None);
-        options.monitor.explain(&format!("simulation: {} firings in the runs that count", grouped(firings as usize)));
-        if out_of_time || groups.iter().all(|group| group.shortage <= 1.0) {
-            return Ok(results);
+        (results, shortages)
+    }
+
+    /// Whether a root jumps as its queries move, which the jackknife's small moves would not show.
+    fn has_step(&self, root: usize) -> bool {
+        let exprs = &self.net.exprs;
+        exprs.below([self.roots[root]]).into_iter().any(|id| exprs.constant(id).is_none() && exprs.ty(id) != Type::Real)
+    }
+
+    /// The queries whose errors make up much of that of a root.
+    fn notable(&self, root: usize, findings: &[&Finding]) -> Vec<usize> {
+        let needs = &self.needs[root];
+        if needs.len() == 1 {
+            return needs.clone();
         }
-    }
-}
-
-/// Adds the jackknife's half-width to what error the measure has.
-fn widen(computed: &mut Computed, partial: impl Iterator<Item = f64> + Clone) {
-    if computed.value.is_finite() && partial.clone().any(|value| value != computed.value) {
-        let spread = QUANTILE * (BATCHES - 1) as f64 * standard_error(partial);
-        computed.error += if spread.is_nan() { f64::INFINITY } else { spread };
-    }
-}
-
-fn sampled(value: f64, error: f64) -> Estimate {
-    Estimate { grade: Grade::Statistical, ..Estimate::new(value, error, METHOD) }
-}
-
-fn standard_error(values: impl Iterator<Item = f64> + Clone) -> f64 {
-    let mean = values.clone().sum::<f64>() / BATCHES as f64;
-    (values.map(|value| (value - mean).powi(2)).sum::<f64>() / (BATCHES * (BATCHES - 1)) as f64).sqrt()
-}
-
-impl SampledQueries<'_> {
-    fn grow(&mut self) -> Result<(), Stop> {
-        let done = self.samples.replications_each;
-        if done == 0 && self.length > 0.0 {
-            self.length = self.sampler.time_of(FIRST_FIRINGS)?;
-        }
-        let factor = (SPARE * self.shortage).clamp(RUN_GROWTH.0, RUN_GROWTH.1);
-        // Longer runs shrink the bias along with the noise, but are of no use against runs that differ for good.
-        if self.length > 0.0
-            && done > 0
-            && (!self.is_warm() || (self.shortage > LENGTH_GROWTH && self.is_noisy_within_runs()))
-        {
-            let length = LENGTH_GROWTH * self.length;
-            self.samples = self.sampler.sample(done.min(RESTARTED_RUNS), length)?;
-            self.length = length;
-            return Ok(());
-        }
-        let more = self
-            .sampler
-            .sample((((factor - 1.0) * done as f64).ceil() as usize).max(if done == 0 { 2 } else { 1 }), self.length)?;
-        self.samples.add(more);
-        Ok(())
-    }
-
-    fn effort(&self) -> f64 {
-        self.samples.firings as f64 + FIRINGS_PER_START * (self.samples.replications_each * BATCHES) as f64
-    }
-
-    /// Whether runs are long beside the slowest transition, and their last half is like the quarter before it.
-    fn is_warm(&self) -> bool {
-        let is_flat = |query: usize| {
-            let changes = self.column(query).zip(&self.samples.earlier).map(|(sum, earlier)| sum - earlier[query]);
-            changes.clone().sum::<f64>().abs() / BATCHES as f64
-                <= WARM_STANDARD_ERRORS * standard_error(changes)
-                    + ROUNDING_OF_SUMS * self.column(query).sum::<f64>().abs()
-        };
-        self.length >= WARM_DELAYS * self.samples.slowest
-            && self.length < LONGEST_RUN
-            && (0..self.members.len()).all(is_flat)
-    }
-
-    fn is_noisy_within_runs(&self) -> bool {
-        (0..self.members.len()).all(|query| {
-            standard_error(self.column(query).zip(&self.samples.earlier).map(|(sum, earlier)| sum - earlier[query]))
-                >= standard_error(self.column(query))
-        }) && (0..self.members.len()).all(|query| self.column(query).any(|sum| sum != 0.0))
-    }
-
-    fn column(&self, query: usize) -> impl Iterator<Item = f64> + Clone {
-        self.samples.sums.iter().map(move |batch| batch[query])
-    }
-
-    /// The mean with one batch left out, or with none. Its error is only what the batches cannot show.
-    fn mean(&self, query: usize, left_out: Option<usize>) -> Estimate {
-        let runs = (self.samples.replications_each * (BATCHES - usize::from(left_out.is_some()))) as f64;
-        if runs == 0.0 {
-            return Estimate::unknown("no run ended within --max-time");
-        }
-        let value = self
-            .column(query)
-            .enumerate()
-            .filter(|&(batch, _)| Some(batch) != left_out)
-            .map(|entry| entry.1)
-            .sum::<f64>()
-            / runs;
-        if left_out.is_some() || value.is_infinite() {
-            return sampled(value, 0.0);
-        }
-        if self.length > 0.0 && !self.is_warm() {
-            return Estimate {
-                value,
-                ..Estimate::unknown(
-                    "the runs had not settled within --max-time; the net may be unstable, or have a very slow transition",
-                )
+        let effect = |&own: &usize| {
+            let estimate = |query: usize| {
+                self.estimate(findings[query], if query == own { STEP_FACTOR * findings[own].error() } else { 0.0 })
             };
-        }
-        // What no run has shown has a chance below 3 in their number, with 95% confidence.
-        let differing = self.column(query).filter(|&sum| sum != self.samples.sums[0][query]).count();
-        match (differing, value) {
-            (0, 0.0) => Estimate { grade: Grade::NeverSeen, ..Estimate::new(0.0, 3.0 / runs, NEVER_SEEN) },
-            (0..8, _) => sampled(value, 3.0 / runs * value.abs()),
-            _ => sampled(value, 0.0),
+            self.compute(&self.roots[root..=root], estimate)[0]
+                .as_ref()
+                .map_or(f64::INFINITY, |computed| computed.error)
+        };
+        let effects: Vec<f64> = needs.iter().map(effect).collect();
+        let least = NOTABLE_EFFECT * effects.iter().copied().fold(0.0, f64::max);
+        needs.iter().zip(effects).filter(|entry| entry.1 >= least).map(|entry| *entry.0).collect()
+    }
+
+    fn compute(&self, roots: &[ExprId], estimate: impl Fn(usize) -> Estimate) -> Vec<MeasureResult> {
+        let queries = self.net.queries_below(roots.iter().copied()).into_iter();
+        let replies: FxHashMap<QueryId, Result<Estimate, Diagnostic>> =
+            queries.map(|query| (query, Ok(estimate(self.index_of[&query])))).collect();
+        arithmetic::compute(&self.net.exprs, roots, |query| &replies[&query])
+    }
+
+    fn estimate(&self, finding: &Finding, error: f64) -> Estimate {
+        let (grade, method) = match (finding.is_never_seen && error.is_finite(), finding.is_split) {
+            (true, _) => (Grade::NeverSeen, NEVER_SEEN),
+            (false, true) => (Grade::Statistical, SPLIT),
+            (false, false) => (Grade::Statistical, PLAIN),
+        };
+        Estimate {
+            grade,
+            shortfall: finding.doubt.map(|doubt| doubt.words(self.net)),
+            ..Estimate::new(finding.value, error, method)
         }
     }
+}
+
+impl Look {
+    fn after(earlier: Option<Self>, samples: Vec<(bool, f64)>, own: f64) -> Self {
+        let allowed = match earlier {
+            _ if own == 0.0 => Some(own),
+            Some(earlier) if earlier.samples == samples => return earlier,
+            Some(earlier) if earlier.samples.iter().zip(&samples).all(|(old, new)| old.0 == new.0 && old.1 > 0.0) => {
+                let growth = earlier.samples.iter().zip(&samples).map(|(old, new)| new.1 / old.1).fold(1.0, f64::max);
+                Some(own.max(earlier.own / growth.sqrt()))
+            }
+            Some(_) | None => None,
+        };
+        Self { samples, own, allowed }
+    }
+}
+
+/// By the jackknife, from the values with each lane left out.
+fn half_width(computed: &Computed, partial: &[f64]) -> f64 {
+    if !computed.value.is_finite() || partial.iter().all(|&value| value == partial[0]) {
+        return 0.0;
+    }
+    let Moments { deviation, skewness, .. } = Moments::of(partial);
+    skewed_quantile(QUANTILE, skewness, LANES) * deviation * (LANES - 1) as f64 / (LANES as f64).sqrt()
 }

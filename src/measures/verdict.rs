@@ -6,10 +6,14 @@ use super::solution::{Answer, Solution};
 use crate::diagnostic::{Diagnostic, Kind, counted, listed};
 use crate::engines::Options;
 use crate::net::{Net, NetMeasure};
+use crate::numeric::Grade;
 
 const MOST_DIAGNOSTICS: usize = 20;
 /// Parts that are this precise are not what made a measure NaN, whatever precision was asked for.
 const ONLY_ROUNDING: f64 = 1e-12;
+
+/// No looser precision is suggested.
+const LOOSEST_ADVICE: f64 = 0.5;
 
 /// `results` begin with those of the net's measures.
 pub fn judge(net: &Net, results: &[MeasureResult], options: &Options) -> Solution {
@@ -55,8 +59,8 @@ fn remark(measure: &NetMeasure, computed: &Computed, options: &Options) -> Optio
         let message = format!("no run showed anything of `{}`, so only a bound is known", measure.name);
         let bound = Diagnostic::new(if stands { Kind::Warning } else { Kind::NoAnswer }, message)
             .label(measure.span, format!("it is below {:.1e}, with 95% confidence", computed.error))
-            .help("`--importance EXPR` finds rare events");
-        return Some(if stands { bound } else { bound.note("--max-time is up") });
+            .help("it may be impossible; if it is only rare, `--importance EXPR` shows the way to it");
+        return Some(computed.shortfall.iter().filter(|_| !stands).fold(bound, Diagnostic::note));
     }
     if !is_precise {
         return Some(missed(measure, computed, options));
@@ -104,6 +108,8 @@ fn missed(measure: &NetMeasure, computed: &Computed, options: &Options) -> Diagn
     }
     let best = if error.is_finite() {
         format!("the best estimate is {value:e} ± {error:.1e}")
+    } else if computed.grade == Grade::Statistical && value.is_normal() {
+        format!("the runs so far give {value:.3e}, with no error that can be trusted")
     } else {
         "no estimate is worth giving".into()
     };
@@ -117,10 +123,12 @@ fn missed(measure: &NetMeasure, computed: &Computed, options: &Options) -> Diagn
         diagnostic.help(format!(
             "it may be 0, which has no relative precision; `--absolute {enough:.0e}` accepts an error that small"
         ))
+    } else if error > LOOSEST_ADVICE * value.abs() {
+        diagnostic
     } else {
         diagnostic.help(format!(
             "`--precision {:.0e}` accepts it",
-            10_f64.powf((error / value.abs()).log10().ceil()).min(0.5)
+            10_f64.powf((error / value.abs()).log10().ceil()).min(LOOSEST_ADVICE)
         ))
     }
 }

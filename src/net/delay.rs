@@ -21,6 +21,13 @@ impl Delay<f64> {
         })
     }
 
+    pub fn fixed_time(&self) -> Option<f64> {
+        if let Self::Det { time } = *self {
+            return Some(time);
+        }
+        if let Self::Uniform { low, high } = *self { (low == high).then_some(low) } else { None }
+    }
+
     /// Above the relative error of [`Self::mean`], with what it magnifies of the rounding of the arguments.
     pub fn mean_error(&self) -> f64 {
         /// The gamma function and the sums round a few times of their own.

@@ -8,6 +8,8 @@ use rustc_hash::FxHashMap;
 
 /// Expressions above this size are remembered within a marking, so that shared `let`s cost linear time.
 const REMEMBERED_SIZE: u16 = 24;
+/// Later than any view.
+const EVERY_VIEW: u64 = u64::MAX;
 
 /// Scratch space for evaluation. Keep one for each thread; it does not allocate once it has grown to its net.
 #[derive(Clone, Debug, Default)]
@@ -38,6 +40,15 @@ impl Evaluator {
     pub fn at_levels<'a>(&'a mut self, net: &'a Net, tokens: &'a [i64], levels: &'a [f64]) -> View<'a> {
         self.view_count += 1;
         View { net, tokens, levels, evaluator: self }
+    }
+
+    /// Gives an expression this value in every view, or frees it again. It counts only for one that is remembered, and the
+    /// caller keeps it right.
+    pub fn pin(&mut self, id: ExprId, value: Option<Value>) {
+        if self.remembered.len() <= id.index() {
+            self.remembered.resize(id.index() + 1, (0, Value::Bool(false)));
+        }
+        self.remembered[id.index()] = value.map_or((0, Value::Bool(false)), |value| (EVERY_VIEW, value));
     }
 
     /// Takes up the last view, with what it remembers. The net and the tokens must be the same.
@@ -99,7 +110,7 @@ impl View<'_> {
         if self.evaluator.remembered.len() < self.net.exprs.len() {
             self.evaluator.remembered.resize(self.net.exprs.len(), (0, Value::Bool(false)));
         }
-        if self.evaluator.remembered[id.index()].0 != view {
+        if self.evaluator.remembered[id.index()].0 < view {
             let value = with_stack(|| self.compute(id))?;
             self.evaluator.remembered[id.index()] = (view, value);
         }

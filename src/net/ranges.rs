@@ -27,6 +27,10 @@ impl<'a> Ranges<'a> {
         Self::new(self.net, self.tokens.iter().zip(most).map(cap).collect(), MOST_SPLITS)
     }
 
+    pub fn with_at_least(&self, place: PlaceId, count: i64) -> Self {
+        self.with(place, Interval { low: count as f64, ..self.tokens[place] })
+    }
+
     /// Within the same limits, as far as it is quick to tell where the transition is enabled. `None` if nowhere.
     pub fn where_enabled(&self, transition: &Transition) -> Option<Self> {
         let mut tokens = self.tokens.clone();

@@ -9,6 +9,7 @@ pub mod linear_program;
 mod poisson;
 mod polynomial;
 mod precise;
+pub mod statistics;
 pub mod stopping;
 mod summation;
 pub mod underflow;

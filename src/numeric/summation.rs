@@ -21,6 +21,12 @@ impl CompensatedSum {
     }
 }
 
+impl From<f64> for CompensatedSum {
+    fn from(total: f64) -> Self {
+        Self { total, lost: 0.0 }
+    }
+}
+
 pub fn sum(terms: impl IntoIterator<Item = f64>) -> f64 {
     let mut total = CompensatedSum::default();
     terms.into_iter().for_each(|term| total.add(term));

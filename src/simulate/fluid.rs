@@ -3,21 +3,25 @@
 //! That holds because levels may steer rates and guards only through comparisons that are linear in them. The time at
 //! which one of those changes, or a level meets a bound, is then exact.
 
+use super::sliding::{self, SAME_FLOW, pushed};
+use super::thresholds::{Degrees, Gap};
 use crate::diagnostic::Diagnostic;
-use crate::net::{Binary, Evaluator, ExprId, Fold, Net, Node, Transition, Type, Unary};
+use crate::net::{Evaluator, ExprId, Flow, Net, Node, Transition, Type};
+use crate::numeric::CompensatedSum;
 
 pub struct Fluids {
-    /// The two sides of each comparison, and its level if it reads just one.
-    thresholds: Vec<(ExprId, ExprId, Option<usize>)>,
-    /// For each expression, its degree as a polynomial in the levels.
-    degrees: Vec<u8>,
+    /// The two sides of each comparison.
+    thresholds: Vec<[ExprId; 2]>,
+    degrees: Degrees,
 }
 
-#[derive(Clone, Default)]
+#[derive(Clone)]
 pub struct Motion {
     pub levels: Vec<f64>,
+    /// The same with more digits, since a step of a slow level may be below its rounding.
+    sums: Vec<CompensatedSum>,
     pub drifts: Vec<f64>,
-    /// The levels a moment from now. They decide what holds until the next event.
+    /// The levels, each just past any threshold that it is crossing. They decide what holds until the next event.
     pub ahead: Vec<f64>,
     /// The time to the next bound or threshold, and the level that is then known exactly.
     pub next: (f64, Option<(usize, f64)>),
@@ -25,41 +29,37 @@ pub struct Motion {
 
 /// Three-point Gauss quadrature integrates a reward up to this degree exactly.
 const MOST_REWARD_DEGREE: u8 = 5;
-const MOMENT: f64 = 1e-11;
+/// Full and empty places slow one another's flows in turn, for at most so many rounds. A loop that loses a part in ten
+/// thousand takes that many.
+const MOST_SLOWINGS: usize = 1_000_000;
+/// They are done once they differ by this part, which a loop magnifies. One with no source is slowed to the next, or nothing.
+const BALANCED: f64 = 8.0 * f64::EPSILON;
+const STOPPED: f64 = 1e-20;
 
 impl Fluids {
+    /// `observed` are the expressions that queries read.
     pub fn new(net: &Net, observed: &[ExprId]) -> Result<Self, Diagnostic> {
-        let mut fluids = Self { thresholds: Vec::new(), degrees: Vec::new() };
-        for id in net.exprs.ids() {
-            fluids.degrees.push(degree(net, id, &fluids.degrees));
+        let mut fluids = Self { thresholds: Vec::new(), degrees: Degrees::of(net) };
+        if net.fluids.is_empty() {
+            return Ok(fluids);
         }
-        let steering = net
-            .transitions
-            .iter()
-            .flat_map(|transition: &Transition| transition.enabling_exprs().chain(transition.intensity_exprs()));
-        let steering: Vec<ExprId> = steering.chain(net.flows.iter().flat_map(|flow| [flow.rate, flow.guard])).collect();
-        let refusal = |id| {
-            Diagnostic::no_answer("a fluid level is used in a way that has no exact event times")
-                .label(net.exprs.span(id), "this changes continuously, or not linearly")
-                .help("rates and guards may compare sums of levels with numbers, and a reward may be a polynomial in them")
-        };
-        let too_high = |id: &&ExprId, most: u8| {
-            fluids.degrees[id.index()] > if net.exprs.ty(**id) == Type::Real { most } else { 0 }
-        };
-        if let Some(&id) =
-            steering.iter().find(|id| too_high(id, 0)).or(observed.iter().find(|id| too_high(id, MOST_REWARD_DEGREE)))
-        {
-            return Err(refusal(id));
+        let of_transition =
+            |transition: &Transition| Vec::from_iter(transition.enabling_exprs().chain(transition.intensity_exprs()));
+        let of_flows = net.flows.iter().flat_map(|flow| [flow.rate, flow.guard]);
+        let steering: Vec<ExprId> = net.transitions.iter().flat_map(of_transition).chain(of_flows).collect();
+        for (exprs, most) in [(&steering[..], 0), (observed, MOST_REWARD_DEGREE)] {
+            let allowed = |id: ExprId| if net.exprs.ty(id) == Type::Real { most } else { 0 };
+            if let Some(&id) = exprs.iter().find(|&&id| fluids.degrees.get(id) > allowed(id)) {
+                return Err(Diagnostic::no_answer("a fluid level is used in a way that has no exact event times")
+                    .label(net.exprs.span(id), "this changes continuously, or not linearly")
+                    .help("rates and guards may compare sums of levels with numbers, and a reward may be a polynomial in them"));
+            }
         }
-        for id in net
-            .exprs
-            .below(steering.iter().chain(observed).chain(&net.assertions).copied().filter(|_| !net.fluids.is_empty()))
-        {
+        for id in net.exprs.below(steering.iter().chain(observed).chain(&net.assertions).copied()) {
             if let (&Node::Binary(_, a, b), Type::Bool) = (net.exprs.node(id), net.exprs.ty(id))
-                && (fluids.moves(a) || fluids.moves(b))
+                && fluids.degrees.get(a).max(fluids.degrees.get(b)) == 1
             {
-                let read = net.reads([a, b]).fluids;
-                fluids.thresholds.push((a, b, read.first().copied().filter(|_| read.len() == 1)));
+                fluids.thresholds.push([a, b]);
             }
         }
         Ok(fluids)
@@ -68,7 +68,23 @@ impl Fluids {
     /// Whether it changes between events.
     #[inline]
     pub fn moves(&self, id: ExprId) -> bool {
-        self.degrees[id.index()] > 0
+        self.degrees.get(id) > 0
+    }
+
+    /// The highest level that is of interest in the initial marking: the capacity, or else the highest threshold.
+    pub fn highest_level(&self, net: &Net, fluid: usize) -> Option<f64> {
+        let gaps = self.gaps(net, &net.initial_tokens(), &Motion::new(net).levels, &mut Evaluator::default());
+        let roots = gaps.iter().filter_map(Gap::root).filter(|root| root.0 == fluid).map(|root| root.1);
+        let capacity = net.fluids[fluid].capacity;
+        let highest = if capacity.is_finite() { capacity } else { roots.fold(0.0, f64::max) };
+        (highest > 0.0).then_some(highest)
+    }
+
+    /// Whether no comparison tells a level from any higher one.
+    pub fn is_beyond_thresholds(&self, net: &Net, tokens: &[i64], levels: &[f64], fluid: usize) -> bool {
+        let gaps = self.gaps(net, tokens, levels, &mut Evaluator::default());
+        let mut own = gaps.iter().filter(|gap| gap.terms.iter().any(|term| term.0 == fluid));
+        net.fluids[fluid].capacity.is_infinite() && own.all(|gap| gap.root().is_some_and(|root| root.1 < levels[fluid]))
     }
 
     /// Finds the drifts and the next event, for the levels and tokens as they are.
@@ -80,74 +96,63 @@ impl Fluids {
         evaluator: &mut Evaluator,
     ) -> Result<(), Diagnostic> {
         let levels = &motion.levels;
-        let along = |drifts: &[f64], time: f64| -> Vec<f64> {
-            levels.iter().zip(drifts).map(|(level, drift)| level + drift * time).collect()
-        };
-        let ahead = |drifts: &[f64]| {
-            let moments = levels
-                .iter()
-                .zip(drifts)
-                .filter(|pair| *pair.1 != 0.0)
-                .map(|(level, drift)| level.max(drift.abs() * 1e-3) / drift.abs());
-            along(drifts, MOMENT * moments.fold(0.0, f64::max))
-        };
-        let gaps = |levels: &[f64], evaluator: &mut Evaluator| {
-            let mut view = evaluator.at_levels(net, tokens, levels);
-            self.thresholds
-                .iter()
-                .map(|&(a, b, _)| Ok(view.real(a).unwrap_or(f64::NAN) - view.real(b).unwrap_or(f64::NAN)))
-                .collect::<Result<Vec<f64>, Diagnostic>>()
-        };
-        let now = gaps(levels, evaluator)?;
-        let first = drifts(net, tokens, levels, levels, evaluator)?;
-        let mut chosen = drifts(net, tokens, levels, &ahead(&first), evaluator)?;
-        let other = if chosen == first { first } else { drifts(net, tokens, levels, &ahead(&chosen), evaluator)? };
-        if other != chosen {
-            // Each side of a threshold pushes towards the other, so the level slides along it (Filippov, 1960).
-            let [speeds, other_speeds] =
-                [gaps(&along(&chosen, 1.0), evaluator)?, gaps(&along(&other, 1.0), evaluator)?];
-            let speeds =
-                (0..now.len()).map(|index| (now[index], speeds[index] - now[index], other_speeds[index] - now[index]));
-            let opposed =
-                speeds.filter(|(_, a, b)| a * b <= 0.0 && a != b).min_by(|a, b| a.0.abs().total_cmp(&b.0.abs()));
-            let share = opposed.map_or(0.0, |(_, a, b)| a / (a - b));
-            chosen.iter_mut().zip(other).for_each(|(drift, other)| {
-                *drift = Some(*drift + share * (other - *drift))
-                    .filter(|mixed| mixed.abs() > 1e-12 * other.abs())
-                    .unwrap_or(0.0)
-            });
+        let mut gaps = self.gaps(net, tokens, levels, evaluator);
+        let mut chosen = drifts(net, tokens, levels, levels, evaluator)?;
+        let mut ahead = pushed(levels, &gaps, &chosen);
+        if ahead != *levels {
+            chosen =
+                sliding::drifts(levels, &gaps, ahead, &mut |probed| drifts(net, tokens, levels, probed, evaluator))?;
+            // An `if` within a comparison may itself have just turned.
+            gaps = self.gaps(net, tokens, &pushed(levels, &gaps, &chosen), evaluator);
+            ahead = pushed(levels, &gaps, &chosen);
         }
 
-        let (soon, later) = (ahead(&chosen), gaps(&along(&chosen, 1.0), evaluator)?);
         let bounds = (0..levels.len()).filter(|&fluid| chosen[fluid] != 0.0).map(|fluid| {
             let bound = if chosen[fluid] < 0.0 { 0.0 } else { net.fluids[fluid].capacity };
             ((bound - levels[fluid]) / chosen[fluid], Some((fluid, bound)))
         });
-        let still = gaps(&soon, evaluator)?;
-        let crossings = (0..now.len()).filter(|&index| still[index] * (later[index] - now[index]) < 0.0).map(|index| {
-            let time = now[index] / (now[index] - later[index]);
-            (
-                time,
-                self.thresholds[index].2.map(|fluid| (fluid, crate::net::tidy(levels[fluid] + chosen[fluid] * time))),
-            )
-        });
-        motion.next = bounds.chain(crossings).min_by(|a, b| a.0.total_cmp(&b.0)).unwrap_or((f64::INFINITY, None));
-        (motion.ahead, motion.drifts) = (soon, chosen);
+        let crossings = gaps.iter().filter(|gap| !gap.is_closed(levels));
+        let crossings = crossings.map(|gap| (-gap.value(levels) / gap.speed(&chosen), gap.root()));
+        let events = bounds.chain(crossings.filter(|crossing| crossing.0 > 0.0));
+        motion.next = events.min_by(|a, b| a.0.total_cmp(&b.0)).unwrap_or((f64::INFINITY, None));
+        (motion.ahead, motion.drifts) = (ahead, chosen);
         Ok(())
+    }
+
+    fn gaps(&self, net: &Net, tokens: &[i64], levels: &[f64], evaluator: &mut Evaluator) -> Vec<Gap> {
+        let mut view = evaluator.at_levels(net, tokens, levels);
+        self.thresholds.iter().filter_map(|&sides| Gap::of(&mut view, &self.degrees, sides)).collect()
     }
 }
 
 impl Motion {
+    pub fn new(net: &Net) -> Self {
+        let levels: Vec<f64> = net.fluids.iter().map(|fluid| fluid.initial).collect();
+        let sums = levels.iter().map(|&level| CompensatedSum::from(level)).collect();
+        Self { drifts: vec![0.0; levels.len()], ahead: levels.clone(), sums, levels, next: (f64::INFINITY, None) }
+    }
+
+    /// Whether the last wait has brought a level exactly to a bound or a threshold.
+    pub fn is_arriving(&self) -> bool {
+        self.next.0 <= 0.0 && self.next.1.is_some()
+    }
+
+    /// The levels after a wait that passes no event.
+    pub fn after(&self, wait: f64) -> Vec<f64> {
+        self.levels.iter().zip(&self.drifts).map(|(level, drift)| level + drift * wait).collect()
+    }
+
     pub fn advance(&mut self, net: &Net, time: f64) {
-        for ((level, drift), fluid) in
-            self.levels.iter_mut().zip(&self.drifts).zip(&net.fluids).filter(|entry| *entry.0.1 != 0.0)
-        {
-            *level = (*level + drift * time).clamp(0.0, fluid.capacity);
+        for fluid in (0..self.levels.len()).filter(|&fluid| self.drifts[fluid] != 0.0) {
+            self.sums[fluid].add(self.drifts[fluid] * time);
+            self.levels[fluid] = self.sums[fluid].value().clamp(0.0, net.fluids[fluid].capacity);
         }
         if let (true, Some((fluid, level))) = (time >= self.next.0, self.next.1) {
-            self.levels[fluid] = level;
+            self.levels[fluid] = level.clamp(0.0, net.fluids[fluid].capacity);
+            self.sums[fluid] = self.levels[fluid].into();
         }
         self.next.0 -= time;
+        self.ahead.clone_from(&self.levels);
     }
 }
 
@@ -162,69 +167,37 @@ fn drifts(
     let mut view = evaluator.at_levels(net, tokens, probed);
     let mut rates: Vec<f64> = (0..net.flows.len()).map(|flow| view.flow_rate(flow)).collect::<Result<_, _>>()?;
     let through = |rates: &[f64], fluid: usize| {
-        let total = |end: fn(&crate::net::Flow) -> Option<usize>| {
+        let total = |end: fn(&Flow) -> Option<usize>| {
             net.flows.iter().zip(rates).filter(|(flow, _)| end(flow) == Some(fluid)).map(|entry| entry.1).sum::<f64>()
         };
         (total(|flow| flow.to), total(|flow| flow.from))
     };
+    let whole = rates.clone();
+    let differ = |(inflow, outflow): (f64, f64), part: f64| (inflow - outflow).abs() > part * inflow;
     let is_held = |fluid: usize, (inflow, outflow): (f64, f64)| {
         (levels[fluid] <= 0.0 && outflow > inflow) || (levels[fluid] >= net.fluids[fluid].capacity && inflow > outflow)
     };
-    for _ in 0..100 * levels.len() {
-        let Some((fluid, (inflow, outflow))) = (0..levels.len())
-            .map(|fluid| (fluid, through(&rates, fluid)))
-            .find(|&(fluid, (a, b))| is_held(fluid, (a, b)) && (a - b).abs() > 1e-14 * a)
+    for round in 0.. {
+        let mut flows = (0..levels.len()).map(|fluid| (fluid, through(&rates, fluid)));
+        let Some((fluid, (inflow, outflow))) =
+            flows.find(|&(fluid, flows)| is_held(fluid, flows) && differ(flows, BALANCED))
         else {
             break;
         };
-        let slowed = net
-            .flows
-            .iter()
-            .zip(&mut rates)
-            .filter(|(flow, _)| Some(fluid) == if outflow > inflow { flow.from } else { flow.to });
-        slowed.for_each(|(_, rate)| *rate *= inflow.min(outflow) / inflow.max(outflow));
+        if round == MOST_SLOWINGS {
+            return Err(Diagnostic::no_answer("the flows round a loop of full or empty fluid places do not settle")
+                .label(net.fluids[fluid].span, "this is one of them"));
+        }
+        for ((flow, rate), whole) in net.flows.iter().zip(&mut rates).zip(&whole) {
+            if Some(fluid) == if outflow > inflow { flow.from } else { flow.to } {
+                *rate *= inflow.min(outflow) / inflow.max(outflow);
+                *rate = if *rate < STOPPED * whole { 0.0 } else { *rate };
+            }
+        }
     }
     let drift = |fluid: usize| {
-        Some(through(&rates, fluid))
-            .filter(|&(a, b)| !is_held(fluid, (a, b)) && (a - b).abs() > 1e-13 * a)
-            .map_or(0.0, |(a, b)| a - b)
+        let flows = through(&rates, fluid);
+        if differ(flows, SAME_FLOW) && !is_held(fluid, flows) { flows.0 - flows.1 } else { 0.0 }
     };
     Ok((0..levels.len()).map(drift).collect())
-}
-
-/// `u8::MAX` for what is no polynomial. A comparison of linear sides counts as constant.
-fn degree(net: &Net, id: ExprId, known: &[u8]) -> u8 {
-    let node = net.exprs.node(id);
-    let highest = node.operands().map(|operand| known[operand.index()]).max().unwrap_or(0);
-    match *node {
-        Node::Level(_) => 1,
-        _ if highest == 0 => 0,
-        Node::Fold(Fold::Product, _) => {
-            node.operands().fold(0, |sum: u8, operand| sum.saturating_add(known[operand.index()]))
-        }
-        Node::Fold(Fold::Sum, _) | Node::Unary(Unary::Negate | Unary::ToReal, _) => highest,
-        Node::If(condition, ..) | Node::Binary(Binary::Divide, _, condition) if known[condition.index()] == 0 => {
-            highest
-        }
-        Node::Binary(Binary::Power, _, exponent) => {
-            let whole = net
-                .exprs
-                .constant(exponent)
-                .map(|exponent| exponent.real())
-                .filter(|exponent| exponent.fract() == 0.0 && *exponent >= 0.0);
-            whole.map_or(u8::MAX, |exponent| highest.saturating_mul(exponent as u8))
-        }
-        Node::Binary(..) if net.exprs.ty(id) == Type::Bool && highest == 1 => 0,
-        Node::Literal(_)
-        | Node::Parameter(..)
-        | Node::Tokens(_)
-        | Node::Enabled(_)
-        | Node::Dead
-        | Node::Query(_)
-        | Node::Derivative(..)
-        | Node::Unary(..)
-        | Node::Binary(..)
-        | Node::Fold(..)
-        | Node::If(..) => u8::MAX,
-    }
 }

@@ -1,29 +1,47 @@
-//! From a net to samples of its queries, by discrete-event simulation. Knows nothing of matrices.
+//! From a net to estimates of its queries, by discrete-event simulation. Knows nothing of matrices.
 //!
-//! `run` follows one path on the net's firing rule, `observer` reads the queries off it, and `sampler` makes
-//! independent replications in batches.
+//! - `run` follows one path on the net's firing rule, with `wiring`, `clocks`, `tallies` and `fluid`.
+//! - A `sampler` reads queries off paths: `observer` off plain ones, and `splitting` off ones that split.
+//! - `replications`, and `long_runs` with their `batches`, make `evidence` of that, and `judgement` adds what their spread does not show.
+//! - `simulator` and `inquiry` decide where the work goes: to plain runs, or to a `rival` that splits.
 
+mod batches;
+mod bins;
+mod ceiling;
+mod census;
 mod clocks;
+mod evidence;
 mod fluid;
+mod groundwork;
+mod inquiry;
+mod judgement;
+mod kinship;
+mod lane;
+mod long_runs;
 mod observer;
+mod reading;
+mod replications;
+mod rival;
 mod run;
 mod sampler;
+mod settling;
+mod simulator;
+mod sliding;
 mod splitting;
+mod tails;
+mod tallies;
+mod thresholds;
+mod time;
+mod tree;
+mod variates;
 mod weights;
 mod wiring;
 
-pub use sampler::{BATCHES, Sampler, Samples};
+pub use groundwork::Groundwork;
+pub use judgement::Finding;
+pub use lane::{LANES, LaneSource, QUANTILE, Stop};
+pub use reading::Quest;
+pub use simulator::Simulator;
 
-type Random = rand_xoshiro::Xoshiro256PlusPlus;
-
-/// Why a replication was given up.
-pub enum Stop {
-    Fault(crate::diagnostic::Diagnostic),
-    OutOfTime,
-}
-
-impl From<crate::diagnostic::Diagnostic> for Stop {
-    fn from(fault: crate::diagnostic::Diagnostic) -> Self {
-        Self::Fault(fault)
-    }
-}
+#[cfg(test)]
+mod tests;

@@ -87,6 +87,14 @@ impl Incidence {
     }
 }
 
+/// The most tokens that each place can hold, as far as is quick to tell.
+pub fn place_bounds(net: &Net) -> Vec<Option<i64>> {
+    /// Steps of the search for invariants, some milliseconds. Without them places merely count as unbounded.
+    const INVARIANT_STEPS: usize = 300_000;
+    let incidence = Incidence::of(net);
+    incidence.bounds(net, &incidence.place_invariants(INVARIANT_STEPS).unwrap_or_default())
+}
+
 /// Each row is kept with the combination of original rows that it is.
 fn semiflows(rows: impl Iterator<Item = (usize, Sparse)>, mut steps: usize) -> Option<Vec<Semiflow>> {
     let mut rows: Vec<(Sparse, Sparse)> = rows.map(|(index, row)| (row, Sparse::from([(index, 1)]))).collect();

@@ -9,7 +9,7 @@ mod stations;
 
 pub use coverability::{Coverability, OMEGA, coverability};
 pub use eventually::Eventually;
-pub use invariants::{Incidence, Semiflow};
+pub use invariants::{Incidence, Semiflow, place_bounds};
 pub use performance::{Bounds, SLACK, performance_bounds};
 pub use pump::{Pump, find_pumps, unstable};
 pub use stations::{JobClass, Station, job_classes, least_markings};

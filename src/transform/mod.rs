@@ -4,7 +4,9 @@ mod bookkeeping;
 mod clocks;
 mod editor;
 mod phases;
+mod slice;
 
 pub use clocks::{ClockedNet, FRESH, MarkedClock, unsupported_delay};
 pub use editor::Editor;
-pub use phases::expand_phases;
+pub use phases::{expand_lawless_phases, expand_phases};
+pub use slice::{Slice, changers};

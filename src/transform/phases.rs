@@ -9,6 +9,8 @@ use crate::diagnostic::Diagnostic;
 use crate::net::{
     Arc, Binary, Case, Delay, ExprId, Fold, Memory, Net, Node, PlaceId, Timing, Transition, TransitionId, Unary,
 };
+use crate::structure::place_bounds;
+use std::cell::LazyCell;
 
 /// The most clocks that a transition runs at once in any marking.
 pub type MostClocks<'a> = &'a dyn Fn(TransitionId) -> Result<f64, Diagnostic>;
@@ -22,6 +24,31 @@ const MOST_COUNTED_PHASES: usize = 200;
 
 /// Delays that it cannot expand stay as they are.
 pub fn expand_phases(original: &Net, most_clocks: MostClocks) -> Result<Net, Diagnostic> {
+    expand(original, most_clocks, |_| true)
+}
+
+/// Only the delays that have no formula for their hazard, as far as the structure shows that their clocks are few.
+pub fn expand_lawless_phases(original: &Net) -> Result<Net, Diagnostic> {
+    let bounds = LazyCell::new(|| place_bounds(original));
+    let most_clocks = |id: TransitionId| {
+        let transition = &original.transitions[id];
+        let servers = original.exprs.constant(transition.intensity_exprs()[0]).map(|servers| servers.real());
+        let degree = |arc: &Arc| Some(bounds[arc.place]?.checked_div(arc.fixed)? as f64);
+        transition.inputs.iter().filter_map(degree).fold(servers.unwrap_or(f64::INFINITY), f64::min).max(1.0)
+    };
+    let is_wanted = |id: TransitionId| {
+        let Timing::General { delay, .. } = &original.transitions[id].timing else { return false };
+        matches!(delay, Delay::Hypoexp { .. } | Delay::Hyperexp { .. } | Delay::PhaseType { .. })
+            && (counted_phases(original, id, delay).is_some() || most_clocks(id) <= MOST_CLOCKS)
+    };
+    expand(original, &|id| Ok(most_clocks(id)), is_wanted)
+}
+
+fn expand(
+    original: &Net,
+    most_clocks: MostClocks,
+    is_wanted: impl Fn(TransitionId) -> bool,
+) -> Result<Net, Diagnostic> {
     let mut net = original.clone();
     let timed = || net.transitions.iter().filter(|transition| !transition.is_immediate());
     // Between its phases a transition would not outrank the others.
@@ -29,9 +56,9 @@ pub fn expand_phases(original: &Net, most_clocks: MostClocks) -> Result<Net, Dia
         return Ok(net);
     }
     let expandable: Vec<TransitionId> =
-        (0..net.transitions.len()).filter(|&id| is_expandable(&net, &net.transitions[id])).collect();
+        (0..net.transitions.len()).filter(|&id| is_expandable(&net, &net.transitions[id]) && is_wanted(id)).collect();
     for id in expandable {
-        let Timing::General { delay, servers, memory } = original.transitions[id].timing.clone() else { continue };
+        let Timing::General { delay, memory, .. } = original.transitions[id].timing.clone() else { continue };
         let first_new_place = net.places.len();
         let mut editor = Editor::for_transition(&mut net, id);
         let (wanted, done) = (editor.busy_servers(id), editor.place("done"));
@@ -44,12 +71,9 @@ pub fn expand_phases(original: &Net, most_clocks: MostClocks) -> Result<Net, Dia
             priority: original.transitions[id].priority,
             state: Vec::new(),
         };
-        let single = original.exprs.constant(servers).is_some_and(|servers| servers.real() == 1.0);
-        let rate = match delay.constant(&original.exprs).map(|known| phase_count(&known)) {
-            Some(phases) if !single && phases <= MOST_COUNTED_PHASES && drops_all_or_none(original, id) => {
-                expansion.by_counts(&delay, phases)
-            }
-            _ => expansion.by_clocks(&delay, clock_count(original, id, most_clocks)?),
+        let rate = match counted_phases(original, id, &delay) {
+            Some(phases) => expansion.by_counts(&delay, phases),
+            None => expansion.by_clocks(&delay, clock_count(original, id, most_clocks)?),
         };
         if memory == Memory::Resample {
             expansion.forget_at_firings((0..original.transitions.len()).filter(|&other| other != id));
@@ -88,6 +112,14 @@ fn phase_count(delay: &Delay<f64>) -> usize {
         | Delay::Gamma { .. }
         | Delay::Pareto { .. } => 1,
     }
+}
+
+/// How many phases it has, if its clocks are to be counted by phase.
+fn counted_phases(net: &Net, id: TransitionId, delay: &Delay<ExprId>) -> Option<usize> {
+    let servers = net.exprs.constant(net.transitions[id].intensity_exprs()[0]);
+    let is_single = servers.is_some_and(|servers| servers.real() == 1.0);
+    let phases = phase_count(&delay.constant(&net.exprs)?);
+    (!is_single && phases <= MOST_COUNTED_PHASES && drops_all_or_none(net, id)).then_some(phases)
 }
 
 /// If no clock is ever dropped alone, their order does not matter, and it is enough to count those in each phase.

@@ -85,3 +85,9 @@ fn structure() {
 fn trust() {
     check("trust");
 }
+
+#[test]
+#[ignore = "takes half a minute, so only `.ci/run` includes it"]
+fn slow() {
+    check("slow");
+}

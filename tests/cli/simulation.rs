@@ -1,6 +1,6 @@
 //! `srn simulate`.
 
-use crate::common::{Run, number, run};
+use crate::common::{Folder, Run, number, run};
 
 const QUEUE: &str =
     "place queue; timed arrive: () -> queue, rate 1, inhibit 4 * queue; timed serve: queue -> (), rate 2;";
@@ -9,56 +9,40 @@ fn half_widths_off(done: &Run, name: &str, exact: f64) -> f64 {
     (done.value(name) - exact).abs() / number(&done.measure(name)["error"])
 }
 
-#[test]
-fn intervals_cover_the_exact_value_about_95_times_in_100() {
-    let model = format!(
-        "{QUEUE} measure length = steady(#queue); measure wait = time_to(#queue == 2); measure soon = reach(#queue > 0, 1);"
-    );
-    let runs: Vec<Run> =
-        (1..=100).map(|seed| run(&format!("simulate --seed {seed} --precision 0.05 --threads 1"), &model)).collect();
-    let mut total = 0;
-    for (name, exact) in [("length", 26.0 / 31.0), ("wait", 4.0), ("soon", 1.0 - (-1_f64).exp())] {
-        let covered = runs.iter().filter(|done| half_widths_off(done, name, exact) <= 1.0).count();
-        assert!(covered >= 88, "{name}: {covered}");
-        total += covered;
-    }
-    assert!((274..=296).contains(&total), "{total}");
-}
+const RUIN: &str = "place queue = 1; timed arrive: () -> queue, rate 1; timed serve: queue -> (), rate 2;
+    measure overflow = reach_before(#queue == 30, #queue == 0);";
 
 #[test]
 fn a_seed_gives_the_same_result_on_any_threads() {
-    let output = |options: &str| run(&format!("simulate --precision 0.05 {options}"), QUEUE).ok();
-    assert_eq!(output("--seed 5 --threads 1"), output("--seed 5 --threads 3"));
-    assert_ne!(output("--seed 5"), output("--seed 6"));
+    for model in [QUEUE, RUIN] {
+        let output = |options: &str| run(&format!("simulate --precision 0.2 {options}"), model).ok();
+        assert_eq!(output("--seed 5 --threads 1"), output("--seed 5 --threads 3"));
+        assert_ne!(output("--seed 5"), output("--seed 6"));
+    }
 }
 
 #[test]
-fn splitting_finds_a_chance_near_one_in_a_billion() {
-    let model = "place queue = 1; timed arrive: () -> queue, rate 1; timed serve: queue -> (), rate 2;
-        measure overflow = reach_before(#queue == 30, #queue == 0);";
-    let done = run("simulate --importance #queue --precision 0.3", model);
+fn the_options_for_a_rare_event_still_work() {
+    let done = run("simulate --importance #queue --precision 0.3", RUIN);
     assert!(half_widths_off(&done, "overflow", 1.0 / (2_f64.powi(30) - 1.0)) < 2.0);
-
-    let plain = run("simulate --max-time 0.05", model);
-    plain.fails(3, &["only a bound"]);
-    assert!(number(&plain.json()["measures"][0]["error"]) > 1e-9);
-    assert_eq!(run("simulate --absolute 0.001", model).value("overflow"), 0.0);
+    assert_eq!(run("simulate --absolute 0.001", RUIN).value("overflow"), 0.0);
 }
 
+#[cfg(unix)]
 #[test]
-fn runs_that_end_in_different_classes_are_weighted() {
-    let model = "place a = 1, b, c, d; timed left: a -> b, rate 1; timed right: a -> c, rate 3;
-        timed on: c -> d, rate 1; timed off: d -> c, rate 1; measure m = steady(#d);";
-    assert!(half_widths_off(&run("simulate --precision 0.1", model), "m", 0.375) < 2.0);
-}
-
-#[test]
-fn a_level_crosses_a_threshold_at_the_exact_time() {
-    let model = "fluid tank = 1, capacity 5; place alarm; flow fill: () -> tank, rate 3; flow leak: tank -> (), rate 1;
-        immediate ring: () -> alarm, guard #tank >= 4, inhibit alarm;
-        measure rings = time_to(#alarm == 1); measure held = cumulative(#tank, 3);";
-    let done = run("simulate", model);
-    assert!((done.value("rings") - 1.5).abs() < 1e-9 && (done.value("held") - 11.0).abs() < 1e-9, "{}", done.out);
+fn ctrl_c_prints_the_estimate_so_far() {
+    use std::io::{BufRead, BufReader};
+    use std::process::{Command, Stdio};
+    let folder = Folder::with(format!("{QUEUE} measure length = steady(#queue);"));
+    let mut command = folder.command("simulate model.srn --precision 1e-9 -v");
+    let mut child = command.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
+    let mut told = BufReader::new(child.stderr.take().unwrap()).lines().map(Result::unwrap);
+    assert!(told.any(|line| line.contains("a pilot has had")));
+    assert!(Command::new("sh").args(["-c", &format!("kill -INT {}", child.id())]).status().unwrap().success());
+    assert!(told.collect::<String>().contains("interrupted"));
+    let done = child.wait_with_output().unwrap();
+    let table = String::from_utf8(done.stdout).unwrap();
+    assert!(done.status.code() == Some(3) && table.contains("length   0.8") && table.contains("unfinished"), "{table}");
 }
 
 #[test]

@@ -5,9 +5,9 @@
 //! embedded chain (German, 2000); else they stay states, and nothing is dense. After the last stage the clock is
 //! one of some exponential times. The error of that is told by moving the cut further out, level by level.
 
+use super::delays::mean;
 use super::hazards::{AfterStages, EquivalentChain, Hazards};
 use super::jumps::{Cut, Jumps};
-use super::law::mean;
 use super::process::{Mrgp, Role, Subject};
 use crate::engines::options::Options;
 use crate::markov::{CsrMatrix, Ctmc, Generator, Settings, Values, ValuesBuilder, steady_state};

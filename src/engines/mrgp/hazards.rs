@@ -5,8 +5,8 @@
 //! by uniformizing one vector, and that follows from the chain. So the two are iterated, which is aggregation over the
 //! stages (Takahashi, 1975), hastened by Anderson's mixing (1965).
 
+use super::delays::mean;
 use super::jumps::Jumps;
-use super::law::mean;
 use super::process::{Earnings, Mrgp, Role, Subject};
 use super::remainders::Remainder;
 use crate::markov::{CsrMatrix, Ctmc, Settings, Values, steady_state};

@@ -1,8 +1,8 @@
 //! How many jumps of a Poisson process fall within a delay: the weights that uniformize a subordinated chain.
 
-use super::law::{Law, mean};
+use super::delays::mean;
 use super::remainders::{Remainder, Tail};
-use crate::net::Delay;
+use crate::net::{Delay, Law};
 use crate::numeric::{Poisson, sum};
 
 /// For the counts below some limit: the chance of each, and of a greater one.

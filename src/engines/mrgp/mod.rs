@@ -2,11 +2,11 @@
 //!
 //! `process` builds the graph, `embedded` or `hazards` answers the requests with no time bound, and `stepping` the others.
 
+mod delays;
 mod embedded;
 mod engine;
 mod hazards;
 mod jumps;
-mod law;
 mod process;
 mod remainders;
 mod stepping;

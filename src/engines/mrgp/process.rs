@@ -1,6 +1,6 @@
 //! The graph of an MRGP (Choi, Kulkarni and Trivedi, 1994): which clock runs in each state, and where its end leads.
 
-use super::law;
+use super::delays;
 use crate::diagnostic::Diagnostic;
 use crate::engines::options::Options;
 use crate::explore::{Exploration, Explorer, Graph};
@@ -168,7 +168,7 @@ impl Mrgp {
         let due = targets.find(|&target| self.graph.markings.count(target, due) > 0);
         let due = due.ok_or_else(|| unsupported_delay(&self.net, &names, "is outranked while its clock runs"))?;
         let read = view.delay(clock.transition, &clock.delay)?;
-        law::supports(&read).map_err(|why| unsupported_delay(&self.net, &names, why))?;
+        delays::supports(&read).map_err(|why| unsupported_delay(&self.net, &names, why))?;
         let delay = self.delays.iter().rposition(|known| *known == read).unwrap_or_else(|| {
             self.delays.push(read);
             self.delays.len() - 1

@@ -4,7 +4,7 @@
 //! every time scale counts. Far out, such a tail is a mixture of exponentials (Feldmann and Whitt, 1998). The trapezoidal
 //! rule over the logarithm of their means makes that finite, with an error that falls as exp(-π² / step).
 
-use super::law::Law;
+use crate::net::Law;
 use crate::numeric::sum;
 
 #[derive(Clone, Copy)]

@@ -3,10 +3,10 @@
 //! The step divides the horizon and every fixed time, so the error is a power series in it, and Romberg's
 //! extrapolation over halved steps removes its first terms. Successive extrapolations tell the error.
 
-use super::law::{Law, fixed_time, mean};
+use super::delays::mean;
 use super::process::{Mrgp, Role, Subject};
 use crate::engines::options::Options;
-use crate::net::{Delay, EVALUATION_ERROR, QueryKind};
+use crate::net::{Delay, EVALUATION_ERROR, Law, QueryKind};
 use crate::numeric::extrapolation::Richardson;
 use crate::numeric::underflow::{FLOOR, FLUSHED, flushed};
 use crate::numeric::{Estimate, Poisson};
@@ -303,7 +303,7 @@ fn ending_chances(delay: &Delay<f64>, from: f64, to: f64) -> [f64; 2] {
 }
 
 fn least_time(delay: &Delay<f64>) -> f64 {
-    fixed_time(delay).or_else(|| Law::of(delay).map(|law| law.support.0)).unwrap_or(0.0)
+    delay.fixed_time().or_else(|| Law::of(delay).map(|law| law.support.0)).unwrap_or(0.0)
 }
 
 /// No state is reached sooner than this. Clocks never overlap, so their least times add up.

@@ -3,7 +3,7 @@
 //! A time is given by its *offset*, the logarithm of its ratio to the law's centre. In that variable no density
 //! overflows, and a narrow one loses no digits.
 
-use crate::net::Delay;
+use super::Delay;
 use faer::c64;
 use std::f64::consts::{PI, SQRT_2, TAU};
 
@@ -28,28 +28,8 @@ enum Form {
 
 /// A narrower law turns on digits that its arguments have lost.
 const LEAST_SPREAD: f64 = 1e-6;
-
-/// The failure ends a sentence about the transition.
-pub fn supports(delay: &Delay<f64>) -> Result<(), &'static str> {
-    match (fixed_time(delay), Law::of(delay)) {
-        (Some(0.0), _) => Err("has a delay of 0, and should be `immediate`"),
-        (Some(_), _) => Ok(()),
-        (_, Some(law)) if mean(delay).is_normal() && law.centre.is_normal() && law.spread > LEAST_SPREAD => Ok(()),
-        (_, Some(_)) => Err("has a delay with an infinite mean, or one that is all but fixed"),
-        (_, None) => Err("has a phase-type delay beside priorities or `memory identical`"),
-    }
-}
-
-pub fn fixed_time(delay: &Delay<f64>) -> Option<f64> {
-    if let Delay::Det { time } = *delay {
-        return Some(time);
-    }
-    if let Delay::Uniform { low, high } = *delay { (low == high).then_some(low) } else { None }
-}
-
-pub fn mean(delay: &Delay<f64>) -> f64 {
-    delay.mean().unwrap_or(f64::NAN)
-}
+/// A wider one has times that underflow.
+const MOST_HAZARD_SPREAD: f64 = 5.0;
 
 impl Law {
     /// `None` for a fixed delay, and for the phase-type ones that are no gamma distribution.
@@ -82,6 +62,52 @@ impl Law {
             Form::Weibull { shape } => shape < 1.0,
             Form::Uniform | Form::Gamma { .. } => false,
         }
+    }
+
+    pub fn is_resolved(&self) -> bool {
+        self.centre.is_normal() && self.spread > LEAST_SPREAD
+    }
+
+    pub fn has_usable_hazard(&self) -> bool {
+        self.is_resolved() && self.spread <= MOST_HAZARD_SPREAD
+    }
+
+    /// Minus the logarithm of the chance that the delay outlasts a time.
+    pub fn cumulative_hazard(&self, time: f64) -> f64 {
+        let [ended, left] = self.tails(time);
+        if ended < left { -(-ended).ln_1p() } else { -left.ln() }
+    }
+
+    /// The inverse of that. Where no formula gives it, Newton's method does, on the logarithms and within a bracket.
+    pub fn time_of_hazard(&self, hazard: f64) -> f64 {
+        /// Bisection alone would be done by then.
+        const MOST_ROUNDS: usize = 100;
+        /// The error after a step of this part of the spread is its square.
+        const LAST_STEP: f64 = 1e-7;
+        match self.form {
+            Form::Uniform => return self.support.0 - (self.support.1 - self.support.0) * (-hazard).exp_m1(),
+            Form::Weibull { shape } => return self.centre * hazard.powf(1.0 / shape),
+            Form::Pareto { shape } => return self.centre * (hazard / shape).exp(),
+            Form::Lognormal { .. } | Form::Gamma { .. } if !hazard.is_normal() => return hazard,
+            Form::Lognormal { .. } | Form::Gamma { .. } => {}
+        }
+        let (mut low, mut high, mut offset) = (f64::NEG_INFINITY, f64::INFINITY, 0.0_f64);
+        for _ in 0..MOST_ROUNDS {
+            let reached = self.cumulative_hazard(self.centre * offset.exp());
+            *if reached < hazard { &mut low } else { &mut high } = offset;
+            let step = (hazard / reached).ln() * reached * (-reached).exp() / self.density(offset);
+            if step.abs() < LAST_STEP * self.spread {
+                return self.centre * (offset + step).exp();
+            }
+            offset = if low < offset + step && offset + step < high {
+                offset + step
+            } else if (high - low).is_finite() {
+                low.midpoint(high)
+            } else {
+                offset + self.spread.max(offset.abs()).copysign(hazard - reached)
+            };
+        }
+        self.centre * offset.exp()
     }
 
     pub fn offset(&self, time: f64) -> f64 {
@@ -199,4 +225,28 @@ fn gamma_tails(shape: f64, x: f64, front: f64) -> [f64; 2] {
     let level = |rest: f64, term: f64| term * (shape - term) / (x - shape + 2.0 * term + 1.0 + rest);
     let above = front / (x - shape + 1.0 + (1..terms).rev().map(f64::from).fold(0.0, level));
     [1.0 - above, above]
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_time_of_a_hazard_has_that_hazard() {
+        for delay in [
+            Delay::Uniform { low: 1.0, high: 3.0 },
+            Delay::Weibull { shape: 0.5, scale: 1e5 },
+            Delay::Pareto { shape: 2.5, minimum: 0.1 },
+            Delay::Lognormal { mu: 7.0, sigma: 0.01 },
+            Delay::Lognormal { mu: -3.0, sigma: 4.0 },
+            Delay::Gamma { shape: 0.3, rate: 2.0 },
+            Delay::Gamma { shape: 400.0, rate: 2.0 },
+        ] {
+            let law = Law::of(&delay).unwrap();
+            for hazard in [1e-6, 0.01, 0.7, 3.0, 15.0] {
+                let found = -law.tails(law.time_of_hazard(hazard))[1].ln();
+                assert!((found / hazard - 1.0).abs() < 1e-8, "{delay:?}: {found}, not {hazard}");
+            }
+        }
+    }
 }
