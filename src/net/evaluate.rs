@@ -1,7 +1,7 @@
 //! The value of an expression in a marking.
 
 use super::reals::{self, Accuracy, Extended, Operands};
-use super::{ExprId, Net, Node, Type, Value, with_stack};
+use super::{Binary, ExprId, Net, Node, Type, Value, with_stack};
 use crate::diagnostic::Diagnostic;
 use crate::numeric::{Ball, Precise};
 use rustc_hash::FxHashMap;
@@ -27,6 +27,8 @@ pub struct View<'a> {
     pub net: &'a Net,
     pub tokens: &'a [i64],
     pub levels: &'a [f64],
+    /// Comparisons of levels whose sides are equal, whatever rounding makes of them.
+    ties: &'a [ExprId],
     evaluator: &'a mut Evaluator,
 }
 
@@ -39,7 +41,7 @@ impl Evaluator {
     #[inline]
     pub fn at_levels<'a>(&'a mut self, net: &'a Net, tokens: &'a [i64], levels: &'a [f64]) -> View<'a> {
         self.view_count += 1;
-        View { net, tokens, levels, evaluator: self }
+        View { net, tokens, levels, ties: &[], evaluator: self }
     }
 
     /// Gives an expression this value in every view, or frees it again. It counts only for one that is remembered, and the
@@ -54,11 +56,16 @@ impl Evaluator {
     /// Takes up the last view, with what it remembers. The net and the tokens must be the same.
     #[inline]
     pub fn again<'a>(&'a mut self, net: &'a Net, tokens: &'a [i64]) -> View<'a> {
-        View { net, tokens, levels: &[], evaluator: self }
+        View { net, tokens, levels: &[], ties: &[], evaluator: self }
     }
 }
 
-impl View<'_> {
+impl<'a> View<'a> {
+    #[inline]
+    pub fn with_ties(self, ties: &'a [ExprId]) -> Self {
+        Self { ties, ..self }
+    }
+
     #[inline]
     pub fn value(&mut self, id: ExprId) -> Result<Value, Diagnostic> {
         match self.net.exprs.constant(id) {
@@ -124,6 +131,9 @@ impl View<'_> {
             Node::Level(fluid) => Ok(Value::Real(self.levels[fluid])),
             Node::Enabled(transition) => self.is_enabled(transition).map(Value::Bool),
             Node::Dead => self.is_dead().map(Value::Bool),
+            Node::Binary(comparison, ..) if !self.ties.is_empty() && self.ties.contains(&id) => {
+                Ok(Value::Bool(matches!(comparison, Binary::Equal | Binary::LessOrEqual | Binary::GreaterOrEqual)))
+            }
             ref node @ (Node::Literal(_)
             | Node::Parameter(..)
             | Node::Query(_)

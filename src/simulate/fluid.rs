@@ -4,14 +4,14 @@
 //! which one of those changes, or a level meets a bound, is then exact.
 
 use super::sliding::{self, SAME_FLOW, pushed};
-use super::thresholds::{Degrees, Gap};
+use super::thresholds::{Degrees, Gap, ties};
 use crate::diagnostic::Diagnostic;
-use crate::net::{Evaluator, ExprId, Flow, Net, Node, Transition, Type};
+use crate::net::{Evaluator, ExprId, Flow, Net, Node, Transition, Type, View};
 use crate::numeric::CompensatedSum;
 
 pub struct Fluids {
-    /// The two sides of each comparison.
-    thresholds: Vec<[ExprId; 2]>,
+    /// The comparisons of levels.
+    thresholds: Vec<ExprId>,
     degrees: Degrees,
 }
 
@@ -23,6 +23,8 @@ pub struct Motion {
     pub drifts: Vec<f64>,
     /// The levels, each just past any threshold that it is crossing. They decide what holds until the next event.
     pub ahead: Vec<f64>,
+    /// The comparisons that stay at their thresholds until then.
+    pub ties: Vec<ExprId>,
     /// The time to the next bound or threshold, and the level that is then known exactly.
     pub next: (f64, Option<(usize, f64)>),
 }
@@ -59,7 +61,7 @@ impl Fluids {
             if let (&Node::Binary(_, a, b), Type::Bool) = (net.exprs.node(id), net.exprs.ty(id))
                 && fluids.degrees.get(a).max(fluids.degrees.get(b)) == 1
             {
-                fluids.thresholds.push([a, b]);
+                fluids.thresholds.push(id);
             }
         }
         Ok(fluids)
@@ -97,11 +99,13 @@ impl Fluids {
     ) -> Result<(), Diagnostic> {
         let levels = &motion.levels;
         let mut gaps = self.gaps(net, tokens, levels, evaluator);
-        let mut chosen = drifts(net, tokens, levels, levels, evaluator)?;
+        let mut drifts_at = |probed: &[f64]| {
+            drifts(levels, &mut evaluator.at_levels(net, tokens, probed).with_ties(&ties(&gaps, probed)))
+        };
+        let mut chosen = drifts_at(levels)?;
         let mut ahead = pushed(levels, &gaps, &chosen);
         if ahead != *levels {
-            chosen =
-                sliding::drifts(levels, &gaps, ahead, &mut |probed| drifts(net, tokens, levels, probed, evaluator))?;
+            chosen = sliding::drifts(levels, &gaps, ahead, &mut drifts_at)?;
             // An `if` within a comparison may itself have just turned.
             gaps = self.gaps(net, tokens, &pushed(levels, &gaps, &chosen), evaluator);
             ahead = pushed(levels, &gaps, &chosen);
@@ -115,13 +119,13 @@ impl Fluids {
         let crossings = crossings.map(|gap| (-gap.value(levels) / gap.speed(&chosen), gap.root()));
         let events = bounds.chain(crossings.filter(|crossing| crossing.0 > 0.0));
         motion.next = events.min_by(|a, b| a.0.total_cmp(&b.0)).unwrap_or((f64::INFINITY, None));
-        (motion.ahead, motion.drifts) = (ahead, chosen);
+        (motion.ties, motion.ahead, motion.drifts) = (ties(&gaps, &ahead), ahead, chosen);
         Ok(())
     }
 
     fn gaps(&self, net: &Net, tokens: &[i64], levels: &[f64], evaluator: &mut Evaluator) -> Vec<Gap> {
         let mut view = evaluator.at_levels(net, tokens, levels);
-        self.thresholds.iter().filter_map(|&sides| Gap::of(&mut view, &self.degrees, sides)).collect()
+        self.thresholds.iter().filter_map(|&id| Gap::of(&mut view, &self.degrees, id)).collect()
     }
 }
 
@@ -129,7 +133,20 @@ impl Motion {
     pub fn new(net: &Net) -> Self {
         let levels: Vec<f64> = net.fluids.iter().map(|fluid| fluid.initial).collect();
         let sums = levels.iter().map(|&level| CompensatedSum::from(level)).collect();
-        Self { drifts: vec![0.0; levels.len()], ahead: levels.clone(), sums, levels, next: (f64::INFINITY, None) }
+        Self {
+            drifts: vec![0.0; levels.len()],
+            ahead: levels.clone(),
+            ties: Vec::new(),
+            sums,
+            levels,
+            next: (f64::INFINITY, None),
+        }
+    }
+
+    /// The marking, with the levels that hold until the next event.
+    #[inline]
+    pub fn view<'a>(&'a self, net: &'a Net, tokens: &'a [i64], evaluator: &'a mut Evaluator) -> View<'a> {
+        evaluator.at_levels(net, tokens, &self.ahead).with_ties(&self.ties)
     }
 
     /// Whether the last wait has brought a level exactly to a bound or a threshold.
@@ -156,15 +173,9 @@ impl Motion {
     }
 }
 
-/// Guards and rates are read at `probed`. A place at a bound slows the flows that would take it past.
-fn drifts(
-    net: &Net,
-    tokens: &[i64],
-    levels: &[f64],
-    probed: &[f64],
-    evaluator: &mut Evaluator,
-) -> Result<Vec<f64>, Diagnostic> {
-    let mut view = evaluator.at_levels(net, tokens, probed);
+/// Guards and rates are read in the view. A place whose level is at a bound slows the flows that would take it past.
+fn drifts(levels: &[f64], view: &mut View) -> Result<Vec<f64>, Diagnostic> {
+    let net = view.net;
     let mut rates: Vec<f64> = (0..net.flows.len()).map(|flow| view.flow_rate(flow)).collect::<Result<_, _>>()?;
     let through = |rates: &[f64], fluid: usize| {
         let total = |end: fn(&Flow) -> Option<usize>| {

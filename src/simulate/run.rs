@@ -128,13 +128,13 @@ impl<'a> Run<'a> {
     /// The marking, with the levels that hold until the next event.
     #[inline]
     pub fn view(&mut self) -> View<'_> {
-        self.evaluator.at_levels(self.wiring.net, &self.tokens, &self.motion.ahead)
+        self.motion.view(self.wiring.net, &self.tokens, &mut self.evaluator)
     }
 
     /// The marking after so much more time.
     pub fn at<T>(&mut self, wait: f64, read: impl FnOnce(&mut View) -> T) -> T {
         let levels = self.motion.after(wait);
-        read(&mut self.evaluator.at_levels(self.wiring.net, &self.tokens, &levels))
+        read(&mut self.evaluator.at_levels(self.wiring.net, &self.tokens, &levels).with_ties(&self.motion.ties))
     }
 
     /// The class that competes in a vanishing marking.
@@ -239,7 +239,7 @@ impl<'a> Run<'a> {
         if self.wiring.effects[id].is_certain {
             return Ok(&[1.0]);
         }
-        let mut view = self.evaluator.at_levels(self.wiring.net, &self.tokens, &self.motion.ahead);
+        let mut view = self.motion.view(self.wiring.net, &self.tokens, &mut self.evaluator);
         view.case_chances(id, &mut self.chances)?;
         Ok(&self.chances)
     }
@@ -268,7 +268,7 @@ impl<'a> Run<'a> {
         if is_done {
             return Ok(());
         }
-        self.evaluator.at_levels(self.wiring.net, &self.tokens, &self.motion.ahead).fire(id, case, &mut self.changes)
+        self.motion.view(self.wiring.net, &self.tokens, &mut self.evaluator).fire(id, case, &mut self.changes)
     }
 
     #[inline(always)]

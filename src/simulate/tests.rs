@@ -159,11 +159,11 @@ fn a_measure_that_does_not_vary_ends_at_once_and_a_bound_needs_a_ceiling() {
     // The timeout always comes too late, which the graph does not show.
     let race =
         "place a = 1, ok, late, q; timed done: a -> ok, delay uniform(0, 1); timed timeout: a -> late, delay det(2);
-        timed come: () -> q, rate 0.01;";
+        timed charge: () -> q, rate #late;";
     let unseen = |reward: &str| briefly(&format!("{race} measure m = cumulative({reward}, 10);"));
     let (chance, cost) = (unseen("#late > 0").answers.swap_remove(0), unseen("1e6 * #late").answers.swap_remove(0));
     assert!(chance.method.contains("never seen") && cost.error > 1e4 * chance.error, "{chance:?}, {cost:?}");
-    unseen("#late * #q").refuses("m", &["no known ceiling"]);
+    unseen("#q").refuses("m", &["no known ceiling"]);
 }
 
 #[test]
@@ -272,6 +272,19 @@ fn levels_slide_together_and_loops_make_no_fluid() {
     let passing = "fluid x; place on = 1, seen; flow up: () -> x, rate 1, guard #on == 1; timed stop: on -> (), delay det(5);
         immediate note: () -> seen, guard #x == 3, inhibit seen; measure noted = transient(#seen, 9); measure above = reach(#x > 5, 9);";
     simulate(passing, 1e-9).gives("noted", 1.0).gives("above", 0.0);
+}
+
+/// From time 1 on each is held at its threshold, which no double meets exactly.
+#[test]
+fn levels_that_slide_along_a_threshold_are_neither_above_nor_below_it() {
+    for (held, limit) in [("#x + #y", 2.1), ("#x + #y", 0.7), ("3 * #x + 3 * #y", 1.0)] {
+        let model = format!(
+            "fluid x; fluid y; flow fill: () -> x, rate 2.8, guard {held} < {limit}; flow on: x -> y, rate 1; flow off: y -> (), rate 0.7;
+            measure above = cumulative({held} > {limit}, 9); measure below = transient({held} < {limit}, 9);
+            measure level = cumulative({held} == {limit}, 9) - cumulative({held} == {limit}, 2);"
+        );
+        simulate(&model, 1e-9).gives("above", 0.0).gives("below", 0.0).gives("level", 7.0);
+    }
 }
 
 #[test]

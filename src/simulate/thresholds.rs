@@ -7,8 +7,8 @@ use crate::net::{Binary, ExprId, Fold, Net, Node, Type, Unary, View, with_stack}
 pub struct Degrees(Vec<u8>);
 
 /// The left side of a comparison less its right, in one marking.
-#[derive(Default)]
 pub struct Gap {
+    pub comparison: ExprId,
     constant: f64,
     /// The sum of the sizes of its constant terms.
     constant_size: f64,
@@ -33,8 +33,9 @@ impl Degrees {
 
 impl Gap {
     /// `None` if a side has no value here.
-    pub fn of(view: &mut View, degrees: &Degrees, [left, right]: [ExprId; 2]) -> Option<Self> {
-        let mut gap = Self::default();
+    pub fn of(view: &mut View, degrees: &Degrees, comparison: ExprId) -> Option<Self> {
+        let &Node::Binary(_, left, right) = view.net.exprs.node(comparison) else { return None };
+        let mut gap = Self { comparison, constant: 0.0, constant_size: 0.0, terms: Vec::new() };
         gap.add(view, degrees, left, 1.0)?;
         gap.add(view, degrees, right, -1.0)?;
         Some(gap)
@@ -110,6 +111,11 @@ impl Gap {
         };
         with_stack(|| self.add(view, degrees, inner, factor))
     }
+}
+
+/// The comparisons that are at their thresholds.
+pub fn ties(gaps: &[Gap], levels: &[f64]) -> Vec<ExprId> {
+    gaps.iter().filter(|gap| gap.is_closed(levels)).map(|gap| gap.comparison).collect()
 }
 
 fn degree(net: &Net, id: ExprId, known: &[u8]) -> u8 {
