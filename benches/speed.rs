@@ -79,7 +79,7 @@ fn simulate() {
     let ring = |size: usize| {
         let net =
             format!("place p[i in 1..{size}] = 1; timed t[i in 1..{size}]: p[i] -> p[i % {size} + 1], rate 1 + i % 3;");
-        (format!("a ring of {size} transitions"), format!("{net} measure m = average(#p[1], 100000 / {size});"))
+        (format!("a ring of {size} transitions"), format!("{net} measure m = average(#p[1], 150000 / {size});"))
     };
     let kanban = (
         "kanban n=5".into(),

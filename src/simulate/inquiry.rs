@@ -151,7 +151,7 @@ impl<'a> Inquiry<'a> {
             (_, slot) => {
                 let source = source.branch(index as u64).branch(self.plain.outlay.work);
                 let rival = Rival::new(groundwork, self.query, plain, self.plain.value, index == RECURRENT, source)?;
-                slot.insert(rival).explore(allowance)
+                slot.insert(rival).pilot.explore(allowance)
             }
         }
     }

@@ -70,14 +70,6 @@ impl<'a> Rival<'a> {
         !self.pilot.is_over() || (self.pilot.has_deviated() && self.pilot.trap().is_none() && !has_ended)
     }
 
-    /// Takes the pilot on until it is over, or has done so much work.
-    pub fn explore(&mut self, work: u64) -> Result<(), Stop> {
-        while !self.pilot.is_over() && self.pilot.work() < work {
-            self.pilot.round()?;
-        }
-        Ok(())
-    }
-
     /// Learns a better importance, with which the runs then start again.
     pub fn refine(&mut self, work: u64) -> Result<(), Stop> {
         self.wasted += self.design.take().map_or(0, |design| design.outlay().work);
@@ -86,7 +78,7 @@ impl<'a> Rival<'a> {
 
     pub fn grow(&mut self, groundwork: &'a Groundwork<'a>, increase: Increase) -> Result<(), Stop> {
         if !self.pilot.is_over() {
-            return self.explore((increase.factor * (self.pilot.work() + 1) as f64).ceil() as u64);
+            return self.pilot.explore((increase.factor * (self.pilot.work() + 1) as f64).ceil() as u64);
         }
         if self.design.is_none()
             && let Some(splitter) = self.pilot.splitter()

@@ -65,6 +65,8 @@ const COMMON_SHARE: f64 = 0.9;
 /// A projection tells apart so many patterns, and remembers so many.
 const MOST_PATTERNS: usize = 4000;
 const MOST_REMEMBERED: usize = 40_000;
+/// It sights no new ones while it holds so many. In a large net each step could add thousands.
+const MOST_SIGHTED: usize = 2 * MOST_REMEMBERED;
 /// It is used if no more than this part of the steps were in new patterns.
 const MOST_STRANGE: f64 = 0.1;
 /// It is learnt once a round adds or leaves unvisited less than this part of its patterns.
@@ -138,7 +140,11 @@ impl Atlas {
 
     pub fn enter(&mut self, projection: usize, pattern: u64, weight: f64) {
         let round = self.rounds();
-        let sighting = self.charts[projection].sighting(pattern, round);
+        let chart = &mut self.charts[projection];
+        if chart.sightings.len() >= MOST_SIGHTED && !chart.sightings.contains_key(&pattern) {
+            return;
+        }
+        let sighting = chart.sighting(pattern, round);
         sighting.entries += weight;
         sighting.recent_entries += weight;
     }

@@ -49,8 +49,9 @@ pub enum PilotRuns<'r, 'a> {
 /// A round takes so many steps of main runs, in so many long runs.
 pub const ROUND_STEPS: u64 = 2000;
 const LONG_RUNS: usize = 4;
-/// It makes no more copies after so much work, which only a poor importance takes.
-const MOST_ROUND_WORK: u64 = 5_000_000;
+/// It makes no more copies after the work that the whole pilot may do, but within these limits. Only a poor importance or
+/// a large net takes so much.
+const ROUND_WORK: (u64, u64) = (1_000_000, 5_000_000);
 /// The pilot ends after so many rounds in a row that find little new, or after the next in all.
 const QUIET_ROUNDS: usize = 3;
 const MOST_ROUNDS: usize = 100;
@@ -163,19 +164,27 @@ impl<'a> Pilot<'a> {
         Some(Splitter { wiring, quest, projections: projections.clone(), importance })
     }
 
+    /// Goes on until it is over, or has done so much work.
+    pub fn explore(&mut self, work: u64) -> Result<(), Stop> {
+        while !self.is_over() && self.work() < work {
+            self.round(work.clamp(ROUND_WORK.0, ROUND_WORK.1))?;
+        }
+        Ok(())
+    }
+
     /// Learns the importance better, in ever longer rounds, until it has done so much work.
     pub fn refine(&mut self, work: u64) -> Result<(), Stop> {
         let quiet_rounds = self.quiet_rounds;
         while self.work() < work && self.trap().is_none() && !self.has_found_infinity {
             self.scale += self.scale.div_ceil(2);
-            self.round()?;
+            self.round(ROUND_WORK.1)?;
         }
         self.quiet_rounds = quiet_rounds;
         Ok(())
     }
 
-    pub fn round(&mut self) -> Result<(), Stop> {
-        self.log.most_work = self.lane.work + self.scale * MOST_ROUND_WORK;
+    fn round(&mut self, most_work: u64) -> Result<(), Stop> {
+        self.log.most_work = self.lane.work + self.scale * most_work;
         let horizon = self.splitter.quest.horizon(self.splitter.wiring.net);
         let mut walk = SplitWalk::new(&self.splitter, &mut self.lane, Some(&mut self.log));
         let (mut steps, mut runs) = (0, 0.0);
