@@ -274,6 +274,14 @@ fn levels_slide_together_and_loops_make_no_fluid() {
     simulate(passing, 1e-9).gives("noted", 1.0).gives("above", 0.0);
 }
 
+/// The tail of this source's buffer is 2/3 e^-x (Anick, Mitra and Sondhi, 1982).
+#[test]
+fn a_rare_level_is_found_although_a_few_rounds_get_no_higher() {
+    let model = "place on, off = 1; fluid buffer; timed start: off -> on, rate 1; timed stop: on -> off, rate 2;
+        flow fill: () -> buffer, rate 2, guard #on == 1; flow drain: buffer -> (), rate 1; measure m = steady(#buffer > 20);";
+    simulate(model, 0.9).splits("m", 2.0 / 3.0 * (-20.0_f64).exp());
+}
+
 /// From time 1 on each is held at its threshold, which no double meets exactly.
 #[test]
 fn levels_that_slide_along_a_threshold_are_neither_above_nor_below_it() {

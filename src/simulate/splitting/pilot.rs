@@ -55,7 +55,7 @@ const ROUND_WORK: (u64, u64) = (1_000_000, 5_000_000);
 /// The pilot ends after so many rounds in a row that find little new, or after the next in all.
 const QUIET_ROUNDS: usize = 3;
 const MOST_ROUNDS: usize = 100;
-/// Its rounds grow up to so many times as long while a timeout has not been seen to end.
+/// Its rounds grow up to so many times as long while they may have missed what is not foreseen.
 const MOST_PATIENT_SCALE: u64 = 32;
 /// It seeks patterns so many times rarer than the rarest that are known to matter, and at least down to the next.
 const FURTHER: f64 = 100.0;
@@ -214,7 +214,10 @@ impl<'a> Pilot<'a> {
         self.quiet_rounds = if is_quiet && !was_spent && self.rounds() > 1 { self.quiet_rounds + 1 } else { 0 };
         self.splitter.importance = self.log.atlas.importance(&self.splitter.projections, self.depth());
         self.gauge_stalled_clocks();
-        if self.quiet_rounds > 0 && self.scale < MOST_PATIENT_SCALE && self.may_miss_timeout() {
+        if self.quiet_rounds > 0
+            && self.scale < MOST_PATIENT_SCALE
+            && (self.may_miss_timeout() || self.may_miss_gauge())
+        {
             (self.scale, self.quiet_rounds) = (2 * self.scale, 0);
         }
         Ok(())
@@ -235,6 +238,11 @@ impl<'a> Pilot<'a> {
     fn may_miss_timeout(&self) -> bool {
         let has_cases = self.log.firings[self.splitter.wiring.transitions.len()..].iter().any(|&firings| firings > 0.0);
         has_cases && self.stalled.iter().any(|&id| self.log.clock_ends[id] == 0.0)
+    }
+
+    /// Nor is the step of a gauge, so a few rounds may get no further by chance.
+    fn may_miss_gauge(&self) -> bool {
+        self.splitter.projections.has_gauges() && !self.has_deviated()
     }
 
     fn depth(&self) -> f64 {
