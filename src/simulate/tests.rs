@@ -160,7 +160,8 @@ fn a_measure_that_does_not_vary_ends_at_once_and_a_bound_needs_a_ceiling() {
     let race =
         "place a = 1, ok, late, q; timed done: a -> ok, delay uniform(0, 1); timed timeout: a -> late, delay det(2);
         timed charge: () -> q, rate #late;";
-    let unseen = |reward: &str| briefly(&format!("{race} measure m = cumulative({reward}, 10);"));
+    let unseen =
+        |reward: &str| simulate_with(&format!("{race} measure m = cumulative({reward}, 10);"), 0.01, 1, 3_000_000);
     let (chance, cost) = (unseen("#late > 0").answers.swap_remove(0), unseen("1e6 * #late").answers.swap_remove(0));
     assert!(chance.method.contains("never seen") && cost.error > 1e4 * chance.error, "{chance:?}, {cost:?}");
     unseen("#q").refuses("m", &["no known ceiling"]);
