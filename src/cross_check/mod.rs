@@ -96,7 +96,7 @@ fn short_run() {
 
 /// `FIRST` and `NETS` in the environment choose the nets. A single one is printed.
 #[test]
-#[ignore = "takes an hour on two cores"]
+#[ignore = "takes three hours on two cores"]
 fn long_run() {
     let number = |name: &str, usual: u64| std::env::var(name).map_or(usual, |text| text.parse().unwrap());
     let first = number("FIRST", 1000);
