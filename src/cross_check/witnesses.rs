@@ -55,7 +55,6 @@ const SIMULATED_PRECISION: f64 = 0.02;
 const HALF_WIDTHS: f64 = 4.0;
 /// A longer passage takes long to simulate.
 const LONGEST_SIMULATED: f64 = 50.0;
-const LONG_TIME: f64 = 5e4;
 
 pub fn all() -> impl Iterator<Item = &'static str> {
     let others =
@@ -211,15 +210,9 @@ impl Hearing {
         if choice.measures.is_empty() {
             return;
         }
-        let mut ranges = simulated(&net.text(), &choice, net.seed);
-        // A long-run estimate can end before a slow drift shows, so where it differs, runs of a fixed length decide.
-        let differs = |(name, range): &(String, Interval)| {
-            routed.answers.iter().any(|answer| answer.name == *name && !range.holds(answer.value))
-        };
-        if ranges.iter().any(differs) {
-            ranges = simulated(&over_a_long_time(&net.text()), &choice, net.seed);
+        for (name, range) in simulated(&net.text(), &choice, net.seed) {
+            self.add(SIMULATION, &name, range);
         }
-        ranges.into_iter().for_each(|(name, range)| self.add(SIMULATION, &name, range));
     }
 }
 
@@ -233,19 +226,4 @@ fn simulated(text: &str, choice: &Choice, seed: u64) -> Vec<(String, Interval)> 
         (answer.name, Interval::around(answer.value, doubt))
     };
     answers.into_iter().filter(|answer| answer.precise).map(range).collect()
-}
-
-/// The text with each `steady` as an average over a long time.
-fn over_a_long_time(text: &str) -> String {
-    let mut pieces = text.split("steady(");
-    let first = pieces.next().unwrap_or_default().to_owned();
-    pieces.fold(first, |done, piece| {
-        let mut depth = 1;
-        let closes = |letter: char| {
-            depth += i32::from(letter == '(') - i32::from(letter == ')');
-            depth == 0
-        };
-        let (reward, rest) = piece.split_at(piece.find(closes).unwrap());
-        format!("{done}average({reward}, {LONG_TIME}{rest}")
-    })
 }
