@@ -15,6 +15,7 @@ use witnesses::Testimony;
 struct Tally {
     /// For each witness, how many of its answers another could be compared with.
     answers: BTreeMap<&'static str, usize>,
+    times: BTreeMap<&'static str, Duration>,
     /// The measures of the nets, and those that no engine gave to the precision, by the reason.
     measures: usize,
     refusals: BTreeMap<String, usize>,
@@ -42,6 +43,7 @@ impl Tally {
         let Some(hearing) = witnesses::hear(&net) else { return Self { invalid_nets: 1, ..tally } };
         tally.measures = net.measures.len();
         hearing.refusals.into_iter().for_each(|why| *tally.refusals.entry(why).or_default() += 1);
+        hearing.times.into_iter().for_each(|(witness, time)| *tally.times.entry(witness).or_default() += time);
         for (index, own) in hearing.answers.iter().enumerate() {
             let others = || {
                 hearing.answers.iter().enumerate().filter(|other| other.0 != index && other.1.quantity == own.quantity)
@@ -58,6 +60,7 @@ impl Tally {
     fn joined(mut self, other: Self) -> Self {
         other.answers.into_iter().for_each(|(witness, count)| *self.answers.entry(witness).or_default() += count);
         other.refusals.into_iter().for_each(|(why, count)| *self.refusals.entry(why).or_default() += count);
+        other.times.into_iter().for_each(|(witness, time)| *self.times.entry(witness).or_default() += time);
         self.conflicts.extend(other.conflicts);
         Self { measures: self.measures + other.measures, invalid_nets: self.invalid_nets + other.invalid_nets, ..self }
     }
@@ -77,7 +80,10 @@ fn cross_check(seeds: &[u64]) {
         shares.into_iter().map(|share| share.join().unwrap()).fold(Tally::default(), Tally::joined)
     });
     println!("{} nets, of which {} break a rule of the language", seeds.len(), tally.invalid_nets);
-    tally.answers.iter().for_each(|(witness, count)| println!("{count:>9} answers by {witness}"));
+    for (witness, count) in &tally.answers {
+        let time = tally.times.get(witness).map_or(String::new(), |time| format!(", in {time:.1?}"));
+        println!("{count:>9} answers by {witness}{time}");
+    }
     println!("{:>9} measures", tally.measures);
     tally.refusals.iter().for_each(|(why, count)| println!("{count:>9} refused: {why}"));
     assert!(tally.conflicts.is_empty(), "{} nets disagree, and are printed above", tally.conflicts.len());

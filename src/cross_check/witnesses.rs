@@ -11,7 +11,7 @@ use crate::markov::Method;
 use crate::measures::{Answer, Simulation, Solution, simulate};
 use crate::numeric::Interval;
 use crate::structure::performance_bounds;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 /// That a quantity lies in a range.
 #[derive(Debug)]
@@ -26,6 +26,8 @@ pub struct Hearing {
     pub answers: Vec<Testimony>,
     /// Why the router left a measure without a precise answer.
     pub refusals: Vec<String>,
+    /// What each witness took.
+    pub times: Vec<(&'static str, Duration)>,
 }
 
 const ROUTER: &str = "the router";
@@ -53,6 +55,9 @@ const CAPPED_ABSOLUTE: f64 = 1e-6;
 /// that a million of them do not fail by chance.
 const SIMULATED_PRECISION: f64 = 0.02;
 const HALF_WIDTHS: f64 = 4.0;
+/// Most simulations end within the first. For a value of 0, one would search until its time is up.
+const SIMULATION_TIME: Duration = Duration::from_millis(600);
+const SEARCH_TIME: Duration = Duration::from_millis(50);
 /// A longer passage takes long to simulate.
 const LONGEST_SIMULATED: f64 = 50.0;
 
@@ -71,7 +76,7 @@ pub fn hear(net: &RandomNet) -> Option<Hearing> {
         limits: Limits { max_states: Some(MOST_STATES), ..Limits::default() },
         ..Options::default()
     };
-    let routed = solve_with(&text, &options);
+    let routed = hearing.timed(ROUTER, || solve_with(&text, &options));
     // A fault of the net leaves no answer standing, and one in the arithmetic of a measure leaves the others.
     if routed.answers.is_empty() && routed.diagnostics.iter().any(|said| said.kind == Kind::Model) {
         return None;
@@ -82,16 +87,16 @@ pub fn hear(net: &RandomNet) -> Option<Hearing> {
     for engine in ENGINES.iter().filter(|engine| !(engine.is_second_try() && net.has_fixpoint && net.orders > 4.0)) {
         let most = if engine.is_second_try() { MOST_STATES_AGAIN } else { MOST_STATES };
         let limits = Limits { max_states: Some(most), ..options.limits };
-        hearing.take(engine.name(), &solve_with(&text, &Options { engine: Some(engine.name()), limits, ..options }));
+        hearing.ask(engine.name(), &text, &Options { engine: Some(engine.name()), limits, ..options });
     }
     let method = dice.pick(&Method::ALL);
     let is_quick = net.orders <= 4.0
         || matches!(method, Method::Gth | Method::Direct | Method::Multilevel | Method::Stiff | Method::Krylov);
     if is_quick && (!net.has_clocks || dice.chance(0.3)) {
-        hearing.take(method.name(), &solve_with(&text, &Options { method: Some(method), ..options }));
+        hearing.ask(method.name(), &text, &Options { method: Some(method), ..options });
     }
     if net.orders <= 4.0 && !net.is_open && !net.has_clocks {
-        hearing.take(UNLUMPED, &solve_with(&text, &Options { certify: true, reduce: false, ..options }));
+        hearing.ask(UNLUMPED, &text, &Options { certify: true, reduce: false, ..options });
     }
     let mut variants = variants(net, &mut dice);
     if routed.answers.iter().any(|answer| answer.method == "regenerative-steps") {
@@ -99,7 +104,7 @@ pub fn hear(net: &RandomNet) -> Option<Hearing> {
         variants = vec![dice.pick(&variants)];
     }
     for (witness, variant) in variants {
-        hearing.take(witness, &solve_with(&variant, &options));
+        hearing.ask(witness, &variant, &options);
     }
     if text.contains("/*cap*/") && !routed.answers.is_empty() {
         hearing.with_cap(net, &Options { limits: Limits::default(), absolute: CAPPED_ABSOLUTE, ..options });
@@ -132,6 +137,18 @@ fn variants(net: &RandomNet, dice: &mut Dice) -> Vec<(&'static str, String)> {
 }
 
 impl Hearing {
+    fn timed<T>(&mut self, witness: &'static str, work: impl FnOnce() -> T) -> T {
+        let start = Instant::now();
+        let result = work();
+        self.times.push((witness, start.elapsed()));
+        result
+    }
+
+    fn ask(&mut self, witness: &'static str, text: &str, options: &Options) {
+        let solution = self.timed(witness, || solve_with(text, options));
+        self.take(witness, &solution);
+    }
+
     /// An answer that misses the precision must be honest too.
     fn take(&mut self, witness: &'static str, solution: &Solution) {
         for answer in &solution.answers {
@@ -170,7 +187,8 @@ impl Hearing {
     /// The queue with a limit that it all but never reaches is a finite net with the same answers.
     fn with_cap(&mut self, net: &RandomNet, options: &Options) {
         let spill = format!("measure spill = steady(#q >= 120) + reach(#q >= 120, {} / unit);", net.horizon);
-        let mut capped = solve_with(&(net.text().replace("/*cap*/", ", inhibit 120 * q") + &spill), options);
+        let text = net.text().replace("/*cap*/", ", inhibit 120 * q") + &spill;
+        let mut capped = self.timed(CAPPED, || solve_with(&text, options));
         if capped.answers.iter().any(|answer| answer.name == "spill" && answer.value + answer.error < NEVER) {
             let is_bounded = |measure: &RandomMeasure| matches!(measure.period, Period::LongRun | Period::Horizon);
             capped
@@ -194,32 +212,35 @@ impl Hearing {
     }
 
     fn with_simulation(&mut self, net: &RandomNet, routed: &Solution) {
-        let is_quick = |measure: &&RandomMeasure| {
+        let (mut zeros, mut others) = (Choice::default(), Choice::default());
+        for measure in net.measures.iter().filter(|measure| measure.is_plain) {
             let known = routed.answers.iter().find(|answer| answer.name == measure.name && answer.precise);
-            let Some(known) = known.filter(|_| measure.is_plain) else { return false };
-            match measure.period {
+            let Some(known) = known else { continue };
+            let is_quick = match measure.period {
                 Period::LongRun | Period::Horizon => true,
                 Period::PassageTime => known.value < LONGEST_SIMULATED,
                 Period::Passage | Period::None => false,
+            };
+            if is_quick {
+                let choice = if known.value == 0.0 { &mut zeros } else { &mut others };
+                choice.measures.push(measure.name.clone());
             }
-        };
-        let choice = Choice {
-            measures: net.measures.iter().filter(is_quick).map(|measure| measure.name.clone()).collect(),
-            ..Choice::default()
-        };
-        if choice.measures.is_empty() {
-            return;
         }
-        for (name, range) in simulated(&net.text(), &choice, net.seed) {
-            self.add(SIMULATION, &name, range);
+        for (choice, max_time) in [(zeros, SEARCH_TIME), (others, SIMULATION_TIME)] {
+            if choice.measures.is_empty() {
+                continue;
+            }
+            let simulation = Simulation { seed: net.seed, stream: 0, shards: 1, max_time };
+            for (name, range) in self.timed(SIMULATION, || simulated(&net.text(), &choice, simulation)) {
+                self.add(SIMULATION, &name, range);
+            }
         }
     }
 }
 
-fn simulated(text: &str, choice: &Choice, seed: u64) -> Vec<(String, Interval)> {
+fn simulated(text: &str, choice: &Choice, simulation: Simulation) -> Vec<(String, Interval)> {
     let compiled = Compiled::alone("model.srn", text);
     let options = Options { precision: SIMULATED_PRECISION, absolute: SIMULATED_PRECISION, ..Options::default() };
-    let simulation = Simulation { seed, stream: 0, shards: 1, max_time: Duration::from_secs(2) };
     let answers = simulate(&|unknowns| compiled.build(choice, unknowns), &options, simulation).answers;
     let range = |answer: Answer| {
         let doubt = HALF_WIDTHS * answer.error + SIMULATED_PRECISION * answer.value.abs().max(1.0) / 2.0;
