@@ -1,5 +1,6 @@
 //! The interface of a method.
 
+pub use super::request::Cost;
 use super::request::{Aspect, Refusal, Reply, Request};
 use super::survey::Survey;
 use crate::net::{QueryKind, Reward};
@@ -15,24 +16,16 @@ pub trait Engine: Sync {
         false
     }
 
+    /// Whether it hands an equivalent net to all the engines, so that they need not try this one too.
+    fn is_conclusive(&self) -> bool {
+        false
+    }
+
     /// What answering would cost, as far as is quick to tell. It may still fail.
     fn offer(&self, survey: &mut Survey, request: &Request) -> Result<Cost, Refusal>;
 
     /// A reply to each of the requests, for which it has made offers, or one refusal of them all.
     fn answer(&self, survey: &mut Survey, requests: &[&Request]) -> Result<Vec<Reply>, Refusal>;
-}
-
-/// By what must be built, from the cheapest.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Cost {
-    /// A graph that is at hand. Nothing beats it, so no other engine is asked.
-    Nothing,
-    /// What the structure of the net gives, with no graph.
-    Structure,
-    PartOfGraph,
-    WholeGraph,
-    /// Worth a try only once the whole graph has failed.
-    LastResort,
 }
 
 /// For an engine that gives only the values of steady-state rewards.

@@ -1,20 +1,26 @@
 //! From a net and queries to estimates. Knows nothing of the arithmetic of measures.
 //!
 //! Each method is a folder behind [`engine::Engine`], and `list` names them all. `router` gives each request to the
-//! cheapest one that applies, and `survey` holds what they find out about the net.
+//! cheapest one that applies, and `survey` holds what they find out about the net. An engine that makes the net
+//! smaller hands the result back to the router, and `unvisited` then seeks faults in what was left out.
 
+mod counting;
 mod ctmc;
 mod engine;
+mod findings;
 mod list;
 mod mrgp;
 mod options;
+mod parts;
 mod precise;
 mod product_form;
 mod qbd;
 mod request;
 mod router;
+mod slice;
 mod survey;
 mod truncation;
+mod unvisited;
 
 pub use options::Options;
 pub use request::{Aspect, Request};

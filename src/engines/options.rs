@@ -14,7 +14,7 @@ pub struct Options<'a> {
     /// The name of the only engine that may answer. Tests set it.
     pub engine: Option<&'static str>,
     pub certify: bool,
-    /// Whether interchangeable members are lumped.
+    /// Whether less than the whole graph may serve, where that could be built.
     pub reduce: bool,
     pub sensitivity: bool,
     pub distribution: bool,

@@ -3,13 +3,15 @@
 //! Requests are routed one by one and then batched by engine, so asking for one more never loses another.
 
 use super::engine::{Cost, Engine};
+use super::findings::Findings;
 use super::list::ENGINES;
 use super::options::Options;
 use super::request::{Refusal, Reply, Request};
-use super::survey::{Findings, Survey};
+use super::survey::{Delegated, Survey};
+use super::unvisited;
 use crate::diagnostic::{Diagnostic, Kind};
 use crate::explore::{self, Graph};
-use crate::net::Net;
+use crate::net::{Net, TransitionId};
 use crate::numeric::Estimate;
 use crate::numeric::underflow::LEAST_UNDISTURBED;
 use crate::transform::expand_phases;
@@ -75,8 +77,10 @@ impl Router {
         if let Some(obstacle) = &self.obstacle {
             return Ok(vec![Err(obstacle.clone()); requests.len()]);
         }
+        // The requests may have expressions that are newer than the phases.
+        self.written.iter_mut().for_each(|written| written.exprs = net.exprs.clone());
         let (symmetry, written) = (OnceCell::new(), self.written.as_ref().unwrap_or(net));
-        let mut survey = Survey::new([net, written], requests, options, &mut self.findings, &symmetry);
+        let mut survey = Survey::new([net, written], requests, options, &mut self.findings, &symmetry, delegate);
         let mut routings: Vec<Routing> = requests.iter().map(|_| Routing::default()).collect();
         // Offers are asked for again after each batch, since what one engine finds may rule another out.
         loop {
@@ -93,6 +97,13 @@ impl Router {
                 routings[index].take(engine, reply, options);
             }
         }
+        if survey.findings.has_left_out
+            && survey.findings.graph().is_none()
+            && routings.iter().any(Routing::has_estimate)
+            && !std::mem::replace(&mut survey.findings.has_sought_faults, true)
+        {
+            unvisited::check(&mut survey)?;
+        }
         Ok(routings.into_iter().map(Routing::conclude).collect())
     }
 
@@ -106,9 +117,26 @@ impl Router {
         self.findings.tangible
     }
 
+    /// The transitions that are known never to fire.
+    pub fn idle(&self) -> Vec<TransitionId> {
+        match self.findings.graph() {
+            Some(graph) => (0..graph.fired.len()).filter(|&id| !graph.fired[id]).collect(),
+            None => self.findings.idle.iter().copied().collect(),
+        }
+    }
+
     pub fn warnings(&self) -> &[Diagnostic] {
         &self.findings.warnings
     }
+}
+
+/// Solves another net afresh, with all the engines.
+fn delegate(net: Net, requests: &[Request], options: &Options) -> Result<Delegated, Diagnostic> {
+    let (mut router, options) = (Router::default(), &Options { engine: None, ..*options });
+    let net = router.begin_net(net, options)?;
+    let replies = router.answer(&net, requests, options)?;
+    let (tangible, idle) = (router.tangible(), router.idle());
+    Ok(Delegated { replies, tangible, idle, warnings: router.findings.warnings })
 }
 
 fn run(engine: &dyn Engine, survey: &mut Survey, requests: &[&Request]) -> Result<Vec<Reply>, Diagnostic> {
@@ -119,7 +147,7 @@ fn run(engine: &dyn Engine, survey: &mut Survey, requests: &[&Request]) -> Resul
 fn unless_net_is_wrong(refusal: Refusal) -> Result<Refusal, Diagnostic> {
     match refusal {
         Refusal::Final(fault) if fault.kind == Kind::Model => Err(fault),
-        Refusal::Final(_) | Refusal::Obstacle(_) | Refusal::NotApplicable(_) => Ok(refusal),
+        Refusal::Final(_) | Refusal::Obstacle(_) | Refusal::NotApplicable(_) | Refusal::Needless => Ok(refusal),
     }
 }
 
@@ -153,7 +181,7 @@ impl Routing {
         self.tried[engine] = true;
         match reply {
             Ok(estimate) => {
-                self.is_settled = options.accepts(estimate.value, estimate.error);
+                self.is_settled = options.accepts(estimate.value, estimate.error) || ENGINES[engine].is_conclusive();
                 self.had_second_try |= ENGINES[engine].is_second_try() && estimate.error.is_finite();
                 if self.best.as_ref().is_none_or(|best| estimate.error < best.error) {
                     self.best = Some(estimate);
@@ -183,6 +211,7 @@ impl Routing {
         for (engine, refusal) in self.refusals {
             let name = ENGINES[engine].name();
             match refusal {
+                Refusal::Needless => {}
                 Refusal::Final(verdict) => return Err(verdict),
                 Refusal::Obstacle(obstacle) if leading.is_none() => leading = Some(obstacle),
                 Refusal::Obstacle(obstacle) => notes.push((engine, format!("{name} fails too: {}", obstacle.message))),

@@ -1,12 +1,16 @@
-//! What is known about one net. Each fact is found when an engine first needs it, and then serves them all.
+//! One net and its requests, as the engines see them. Each fact is found when an engine first needs it, and then serves them all.
 
+use super::findings::Findings;
 use super::options::Options;
-use super::request::{Refusal, Request};
+use super::request::{Aspect, Refusal, Request};
 use crate::diagnostic::{Diagnostic, Kind, counted};
-use crate::explore::{Exploration, Explorer, Graph, Recorded, SMALL_GRAPH, Symmetry};
+use crate::explore::{Exploration, Explorer, Forecast, Graph, Recorded, SMALL_GRAPH, Symmetry, Thoroughness, forecast};
 use crate::markov::Generator;
-use crate::net::{Net, PlaceId};
-use crate::structure::{JobClass, Pump, find_pumps, job_classes, place_bounds};
+use crate::net::{DifferentiatedNet, ExprId, Net, PlaceId, Query, TransitionId};
+use crate::numeric::Estimate;
+use crate::structure::{JobClass, Pump, find_pumps, job_classes, least_markings, place_bounds};
+use crate::transform::{Effects, Parts, Slicer, Subnet};
+use indexmap::IndexMap;
 use std::cell::OnceCell;
 use std::rc::Rc;
 
@@ -17,53 +21,30 @@ pub struct Survey<'a> {
     pub written: &'a Net,
     pub options: &'a Options<'a>,
     pub findings: &'a mut Findings,
-    requests: &'a [Request],
+    pub requests: &'a [Request],
     /// Of the net with all the requests.
     symmetry: &'a OnceCell<Symmetry>,
     /// Where the first look left off.
     explorer: Option<Explorer<'a>>,
+    slicer: OnceCell<Slicer<'a>>,
+    delegate: Delegate,
 }
 
-/// What lasts from one round of requests on a net to the next.
-#[derive(Default)]
-pub struct Findings {
-    /// Whether more nets will come that differ only in real parameters.
-    pub expects_more: bool,
-    /// The states of the largest chain solved.
+/// What the engines have made of another net.
+pub struct Delegated {
+    pub replies: Vec<Result<Estimate, Diagnostic>>,
     pub tangible: Option<usize>,
-    /// Why the whole graph cannot be had, once an engine has found that out.
-    pub no_graph: Option<Diagnostic>,
+    /// The transitions that are known never to fire.
+    pub idle: Vec<TransitionId>,
     pub warnings: Vec<Diagnostic>,
-    /// Whether an engine that does not visit every marking has seen to them.
-    pub has_checked_assertions: bool,
-    graph: Option<Graph>,
-    /// The net that the graph is of, if the graph was recorded.
-    recorded_net: Option<Net>,
-    /// The graph of an earlier net, with that net.
-    spare: Option<(Graph, Net)>,
-    /// Set by a first look that did not see the whole graph: the places that kept growing, from the fullest.
-    growing: Option<Vec<PlaceId>>,
-    bounds: Option<Vec<Option<i64>>>,
-    pumps: Option<Vec<Pump>>,
-    job_classes: Option<Option<Rc<[JobClass]>>>,
 }
 
-impl Findings {
-    /// Forgets all but what may serve another net.
-    pub fn begin_net(&mut self) {
-        let spare = self.graph.take().zip(self.recorded_net.take()).or(self.spare.take());
-        *self = Self { expects_more: self.expects_more, spare, ..Self::default() };
-    }
+pub type Delegate = fn(Net, &[Request], &Options) -> Result<Delegated, Diagnostic>;
 
-    /// The whole graph, if one has been built that serves all the requests.
-    pub fn graph(&self) -> Option<&Graph> {
-        self.graph.as_ref()
-    }
-
-    pub fn note_chain(&mut self, states: usize) {
-        self.tangible = self.tangible.max(Some(states));
-    }
-}
+/// With more interchangeable members, sorting them makes even a small graph slow, and the first look is left out.
+pub const MOST_SORTED: usize = 40;
+/// Each request's own symmetry takes a proof, and may take a graph, so it is sought for no more than these.
+const MOST_SEPARATED: usize = 64;
 
 impl<'a> Survey<'a> {
     pub fn new(
@@ -72,8 +53,9 @@ impl<'a> Survey<'a> {
         options: &'a Options<'a>,
         findings: &'a mut Findings,
         symmetry: &'a OnceCell<Symmetry>,
+        delegate: Delegate,
     ) -> Self {
-        Self { net, written, options, findings, requests, symmetry, explorer: None }
+        Self { net, written, options, findings, requests, symmetry, explorer: None, slicer: OnceCell::new(), delegate }
     }
 
     /// For the engines that need every delay to be exponential.
@@ -82,6 +64,88 @@ impl<'a> Survey<'a> {
             Some(clocked) => Err(Refusal::because(format!("the delay of `{}` is not exponential", clocked.name))),
             None => Ok(()),
         }
+    }
+
+    /// For the engines that leave something out.
+    pub fn require_reductions(&self) -> Result<(), Refusal> {
+        let is_wanted = self.options.reduce && !self.options.distribution && self.findings.graph.is_none();
+        if is_wanted { Ok(()) } else { Err(Refusal::Needless) }
+    }
+
+    /// Hands requests about another net to all the engines.
+    pub fn delegate(&mut self, net: Net, requests: &[Request], options: &Options) -> Result<Delegated, Diagnostic> {
+        let mut solved = (self.delegate)(net, requests, options)?;
+        solved.tangible.into_iter().for_each(|states| self.findings.note_chain(states));
+        for warning in std::mem::take(&mut solved.warnings) {
+            self.findings.warnings.extend((!self.findings.warnings.contains(&warning)).then_some(warning));
+        }
+        // Another net lacks the constants that were built into the shape of this one.
+        for (request, reply) in requests.iter().zip(&mut solved.replies) {
+            if let Aspect::Derivative(parameter) = request.aspect
+                && let Some(jump) = self
+                    .findings
+                    .jumps
+                    .entry(parameter)
+                    .or_insert_with(|| DifferentiatedNet::new(self.net, parameter, []).err())
+            {
+                *reply = Err(jump.clone());
+            }
+        }
+        Ok(solved)
+    }
+
+    /// For requests in terms of the whole net. The rest of that must not affect the subnet.
+    pub fn solve_subnet(
+        &mut self,
+        mut subnet: Subnet,
+        requests: &[Request],
+        options: &Options,
+    ) -> Result<Vec<Result<Estimate, Diagnostic>>, Diagnostic> {
+        let import = |request: &Request| {
+            let query = Query { kind: subnet.import_query(&request.query.kind), ..request.query };
+            Request { query, ..*request }
+        };
+        let requests = Vec::from_iter(requests.iter().map(import));
+        let unchecked =
+            self.written.assertions.iter().filter(|assertion| !self.findings.checked_assertions.contains(assertion));
+        let assertions: Vec<ExprId> = unchecked.copied().filter(|&assertion| subnet.can_read(assertion)).collect();
+        subnet.net.assertions = Vec::from_iter(assertions.iter().map(|&assertion| subnet.import(assertion)));
+        let whole = Vec::from_iter((0..subnet.transitions.len()).filter(|&index| subnet.keeps_all_exprs(index)));
+        let solved = self.delegate(subnet.net, &requests, options)?;
+        self.findings.has_left_out = true;
+        if solved.replies.iter().any(|reply| reply.as_ref().is_ok_and(|estimate| estimate.error.is_finite())) {
+            self.findings.checked_assertions.extend(assertions);
+            self.findings.checked_transitions.extend(whole.into_iter().map(|index| subnet.transitions[index]));
+        }
+        self.findings.idle.extend(solved.idle.iter().filter_map(|&index| subnet.transitions.get(index)));
+        Ok(solved.replies)
+    }
+
+    pub fn slicer(&self) -> &Slicer<'a> {
+        self.slicer.get_or_init(|| Slicer::new(self.written, Effects::OnItsPlaces))
+    }
+
+    pub fn parts(&mut self) -> Rc<Parts> {
+        self.findings.parts.get_or_insert_with(|| Rc::new(Parts::of(self.written))).clone()
+    }
+
+    /// Of the graph with no lumping. Each look can only raise it.
+    pub fn forecast(&mut self, thoroughness: Thoroughness) -> Forecast {
+        if let Some(known) =
+            self.findings.forecast.clone().filter(|known| known.0 == thoroughness || known.0 == Thoroughness::STUDY)
+        {
+            return known.1;
+        }
+        let mut found = forecast(self.written, thoroughness);
+        if let Some(of_network) = self
+            .job_classes()
+            .map(|classes| least_markings(self.net, &classes))
+            .filter(|&least| least > found.least_markings)
+        {
+            found = Forecast { least_markings: of_network, places: (0..self.written.places.len()).collect() };
+        }
+        self.findings.forecast = Some((thoroughness, found.clone()));
+        found
     }
 
     /// Takes a first look at the graph, and tells whether the whole of it is at hand.
@@ -93,6 +157,10 @@ impl<'a> Survey<'a> {
             self.take_note(Ok(&graph));
             self.findings.graph = Some(graph);
             return Ok(true);
+        }
+        if self.symmetry().class_sizes().any(|size| size > MOST_SORTED) {
+            self.findings.growing = Some(Vec::new());
+            return Ok(false);
         }
         let look = self.start_exploring(self.symmetry()).and_then(|mut explorer| {
             let is_complete = explorer.run_until(SMALL_GRAPH);
@@ -111,6 +179,22 @@ impl<'a> Survey<'a> {
             }
             other => other.map(|()| self.findings.graph.is_some()),
         }
+    }
+
+    /// Explores on, until about so many moves are known. Tells whether the graph is complete.
+    pub fn explore_for(&mut self, moves: usize) -> Result<bool, Diagnostic> {
+        if self.findings.graph.is_some() {
+            return Ok(true);
+        }
+        let mut explorer = self.explorer.take().map_or_else(|| self.start_exploring(self.symmetry()), Ok)?;
+        let is_complete = explorer.run_for(moves).inspect_err(|fault| self.take_note(Err(fault)))?;
+        self.explorer = Some(explorer);
+        Ok(is_complete)
+    }
+
+    /// Frees the markings of a graph that has turned out too large.
+    pub fn give_up_graph(&mut self, why: Diagnostic) {
+        (self.explorer, self.findings.no_graph) = (None, Some(why));
     }
 
     /// The graph that serves all the requests, however large it is.
@@ -134,17 +218,21 @@ impl<'a> Survey<'a> {
         for size in symmetry.class_sizes() {
             self.options.monitor.explain(&format!("symmetry: {size} members are interchangeable"));
         }
+        Explorer::new(self.net, Exploration { symmetry, record: self.recorded(), ..self.options.exploration() })
+    }
+
+    /// What a graph must record for the requests.
+    pub fn recorded(&self) -> Recorded {
         let branches =
             self.net.transitions.iter().any(|transition| transition.is_immediate() || transition.cases.len() > 1);
-        let record = if branches && self.requests.iter().any(|request| request.is_derivative()) {
+        if branches && self.requests.iter().any(|request| request.is_derivative()) {
             // The derivatives along several paths may cancel, and would leave the rounding of the constants on them.
             Recorded::Everything
         } else if self.records() {
             Recorded::Parameters
         } else {
             Recorded::Nothing
-        };
-        Explorer::new(self.net, Exploration { symmetry, record, ..self.options.exploration() })
+        }
     }
 
     pub fn symmetry(&self) -> &'a Symmetry {
@@ -157,6 +245,19 @@ impl<'a> Survey<'a> {
         }
         let differentiates = requests.iter().any(|request| request.is_derivative());
         Symmetry::prove(self.net, requests.iter().map(|request| &request.query.kind), differentiates)
+    }
+
+    /// The indices of the requests that have each symmetry. One that singles a member out then costs the others nothing.
+    pub fn by_symmetry(&self, requests: &[&Request]) -> Vec<(Symmetry, Vec<usize>)> {
+        let joint = self.symmetry_for(requests);
+        if requests.len() > MOST_SEPARATED || joint == self.symmetry_for(&[]) {
+            return vec![(joint, (0..requests.len()).collect())];
+        }
+        let mut groups: IndexMap<Symmetry, Vec<usize>> = IndexMap::new();
+        for (index, request) in requests.iter().enumerate() {
+            groups.entry(self.symmetry_for(&[request])).or_default().push(index);
+        }
+        groups.into_iter().collect()
     }
 
     /// The places with no known bound that kept growing in the first look, from the fullest.

@@ -66,7 +66,11 @@ impl Graph {
     pub fn explain(&self, net: &Net, fault: Diagnostic, last: Option<usize>, tokens: &[i64]) -> Diagnostic {
         // Rows are sorted, so the first source is the one that the search came from.
         let parent = |marking: usize| {
-            self.chain.inflows(marking).next().map(|entry| entry.0).filter(|_| marking >= self.chain.initial.len())
+            self.chain
+                .inflows(marking)
+                .next()
+                .map(|entry| entry.0)
+                .filter(|&source| source < marking && marking >= self.chain.initial.len())
         };
         Routes { net, markings: &self.markings, symmetry: &self.symmetry }.explain(fault, last, parent, tokens)
     }

@@ -31,8 +31,8 @@ impl Default for Limits {
 }
 
 impl Limits {
-    /// For a graph that is known to have at least so many markings.
-    pub fn check_forecast(&self, markings: f64) -> Result<(), Diagnostic> {
+    /// For a graph that is known to have at least so many markings, in which these places vary.
+    pub fn check_forecast(&self, markings: f64, net: &Net, places: &[PlaceId]) -> Result<(), Diagnostic> {
         let limit = match self.max_states {
             Some(most) if markings > most as f64 => format!("--max-states is {}", grouped(most)),
             _ if markings * SOLVER_BYTES_PER_MARKING as f64 > self.memory as f64 => {
@@ -42,7 +42,12 @@ impl Limits {
         };
         let message =
             format!("the net is too large: it has {:.0e} markings or more, and {limit}", markings.min(f64::MAX));
-        Err(Diagnostic::no_answer(message).help("try smaller parameters, or `srn simulate`"))
+        let refusal = Diagnostic::no_answer(message).help("use `srn simulate`, or try smaller parameters");
+        let Some(&first) = places.first() else { return Err(refusal) };
+        let names = listed(places.iter().map(|&place| &net.places[place].name));
+        Err(refusal
+            .label(net.places[first].span, "its tokens combine with those of the others")
+            .note(format!("the markings multiply with the tokens of {names}")))
     }
 
     pub fn check(&self, size: Size) -> Result<(), Diagnostic> {

@@ -4,8 +4,10 @@
 //! them through vanishing markings, and `walk` numbers what they reach.
 
 mod compiled;
+mod forecast;
 mod graph;
 mod layout;
+mod likely;
 mod limits;
 mod loops;
 mod marking_set;
@@ -25,7 +27,9 @@ mod walk;
 mod worker;
 
 pub use compiled::Recorded;
+pub use forecast::{Forecast, Thoroughness, forecast};
 pub use graph::Graph;
+pub use likely::LikelyExplorer;
 pub use limits::Limits;
 pub use markings::Markings;
 pub use plain::{SMALL_GRAPH, most_busy_servers, plain_graph, refuse_fluid};

@@ -5,7 +5,7 @@ use super::walk::{Exploration, Explorer};
 use crate::diagnostic::Diagnostic;
 use crate::net::{Net, Reward, TransitionId};
 use crate::structure::find_pumps;
-use crate::transform::Editor;
+use crate::transform::{Editor, Effects, Slicer, Subnet};
 
 /// A graph up to this size takes some milliseconds, and is simply explored. A larger one may be infinite, or have a
 /// structure that spares the work.
@@ -24,9 +24,12 @@ pub fn plain_graph(net: &Net, exploration: Exploration) -> Result<Graph, Diagnos
 
 /// The most clocks that a transition runs at once.
 pub fn most_busy_servers(net: &Net, id: TransitionId, exploration: Exploration) -> Result<f64, Diagnostic> {
-    let mut asked = net.clone();
-    let busy = Reward::of_rate(Editor::for_transition(&mut asked, id).busy_servers(id));
-    Ok(plain_graph(net, exploration)?.rewards(&asked, &[&busy], None)?[0].rates.largest())
+    let mut whole = net.clone();
+    let busy = Editor::for_transition(&mut whole, id).busy_servers(id);
+    let slice = Slicer::new(&whole, Effects::OnItsPlaces).of(vec![busy], vec![id]);
+    let mut subnet = Subnet::of_slice(&whole, &slice);
+    let busy = Reward::of_rate(subnet.import(busy));
+    Ok(plain_graph(&subnet.net, exploration)?.rewards(&subnet.net, &[&busy], None)?[0].rates.largest())
 }
 
 pub fn refuse_fluid(net: &Net) -> Result<(), Diagnostic> {

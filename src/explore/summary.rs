@@ -4,7 +4,7 @@ use super::plain::plain_graph;
 use super::walk::Exploration;
 use crate::diagnostic::{Diagnostic, Span, listed};
 use crate::markov::Generator;
-use crate::net::{Net, Node, Transition};
+use crate::net::{Net, Node, Transition, TransitionId};
 use indexmap::IndexMap;
 
 pub struct Summary {
@@ -45,10 +45,10 @@ pub fn summarise(net: &Net, exploration: Exploration) -> Result<Summary, Diagnos
 }
 
 /// One warning for each declaration that has members that never fire.
-pub fn never_firing(transitions: &[Transition], fired: &[bool]) -> Vec<Diagnostic> {
+pub fn never_firing(transitions: &[Transition], idle: &[TransitionId]) -> Vec<Diagnostic> {
     const MOST_WARNINGS: usize = 20;
     let mut by_declaration: IndexMap<Span, Vec<&str>> = IndexMap::new();
-    for (transition, _) in transitions.iter().zip(fired).filter(|&(_, &fired)| !fired) {
+    for transition in idle.iter().filter_map(|&id| transitions.get(id)) {
         by_declaration.entry(transition.span).or_default().push(&transition.name);
     }
     let warning = |(span, names): (Span, Vec<&str>)| {

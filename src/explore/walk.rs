@@ -135,6 +135,21 @@ impl<'a> Explorer<'a> {
         graph.with_final_rates(self.compiled.net)
     }
 
+    /// Those that are known so far.
+    pub fn into_markings(self) -> Markings {
+        Markings { words: self.set.into_markings(), layout: self.compiled.layout }
+    }
+
+    /// Like [`Explorer::run_until`], until about this many moves are known.
+    pub fn run_for(&mut self, moves: usize) -> Result<bool, Diagnostic> {
+        while self.columns.len() < moves {
+            if self.run_until(self.set.len() + 1)? {
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    }
+
     fn expanded(&self) -> usize {
         self.offsets.len() - 1
     }

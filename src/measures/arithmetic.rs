@@ -1,4 +1,4 @@
-//! NetMeasure arithmetic on the answers to queries, with their errors and proved bounds carried along.
+//! Arithmetic on the answers to queries, with their errors and proved bounds carried along.
 
 use crate::diagnostic::Diagnostic;
 use crate::net::{ExprId, Exprs, Node, QueryId, Value, enclose, operation};
@@ -102,11 +102,14 @@ impl Enclosed {
 
 impl From<Estimate> for Enclosed {
     fn from(estimate: Estimate) -> Self {
+        let mut methods = Vec::from_iter(estimate.further_methods.iter().copied().map(Some).chain([estimate.method]));
+        methods.sort_unstable();
+        methods.dedup();
         Self {
             value: Value::Real(estimate.value),
             range: Interval::around(estimate.value, estimate.error),
             grade: estimate.grade,
-            methods: vec![estimate.method],
+            methods,
             loosest_part: estimate.relative_error(),
             shortfall: estimate.shortfall,
         }

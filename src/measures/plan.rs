@@ -2,9 +2,7 @@
 
 use crate::diagnostic::Diagnostic;
 use crate::engines::{Aspect, Request};
-use crate::net::{
-    Binary, Differentiator, ExprId, Fold, Net, Node, ParameterId, Query, QueryId, QueryKind, Reward, Unary,
-};
+use crate::net::{Binary, Differentiator, ExprId, Fold, Net, Node, ParameterId, Query, QueryId, Unary};
 use indexmap::IndexMap;
 use rustc_hash::FxHashMap;
 
@@ -51,7 +49,7 @@ impl QueryPlan {
         let mut distinct = IndexMap::new();
         let index_of = |query: QueryId| {
             let Query { span, kind } = &self.net.queries[query];
-            let entry = distinct.entry((map_exprs(kind, |id| first[&id]), self.aspect(query)));
+            let entry = distinct.entry((kind.map_exprs(|id| first[&id]), self.aspect(query)));
             let index = entry.index();
             entry.or_insert(*span);
             (query, index)
@@ -172,21 +170,5 @@ impl QueryPlan {
             first.insert(id, *by_node.entry(node).or_insert(id));
         }
         first
-    }
-}
-
-fn map_exprs(kind: &QueryKind, map: impl Fn(ExprId) -> ExprId) -> QueryKind {
-    let mapped = |reward: &Reward| Reward {
-        rate: map(reward.rate),
-        impulses: reward.impulses.iter().map(|&(transition, factor)| (transition, map(factor))).collect(),
-    };
-    match kind {
-        QueryKind::Steady { reward } => QueryKind::Steady { reward: mapped(reward) },
-        QueryKind::Transient { reward, time } => QueryKind::Transient { reward: mapped(reward), time: map(*time) },
-        QueryKind::Cumulative { reward, time } => QueryKind::Cumulative { reward: mapped(reward), time: map(*time) },
-        QueryKind::Until { reward, target } => QueryKind::Until { reward: mapped(reward), target: map(*target) },
-        QueryKind::Reach { target, avoid, time } => {
-            QueryKind::Reach { target: map(*target), avoid: avoid.map(&map), time: time.map(&map) }
-        }
     }
 }

@@ -81,9 +81,7 @@ impl Solver {
             }
         }
         solution.diagnostics.extend_from_slice(self.router.warnings());
-        if let Ok(graph) = self.router.graph() {
-            solution.diagnostics.extend(never_firing(&net.transitions, &graph.fired));
-        }
+        solution.diagnostics.extend(never_firing(&net.transitions, &self.router.idle()));
         Ok(solution)
     }
 

@@ -1,20 +1,25 @@
 //! What expressions depend on.
 
-use super::{ExprId, Net, Node, PlaceId, Transition};
+use super::{ExprId, Net, Node, PlaceId, Transition, TransitionId};
 use rustc_hash::FxHashSet;
 
-/// What an expression's value can depend on. Both are sorted.
+/// What an expression's value can depend on. Each is sorted.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Reads {
     pub places: Vec<PlaceId>,
     pub fluids: Vec<usize>,
+    /// Those that `enabled` or `dead` asks about.
+    pub transitions: Vec<TransitionId>,
 }
 
 impl Net {
     /// What the expressions read, through `enabled` and `dead` too.
     pub fn reads(&self, roots: impl IntoIterator<Item = ExprId>) -> Reads {
-        let everything =
-            || Reads { places: (0..self.places.len()).collect(), fluids: (0..self.fluids.len()).collect() };
+        let everything = || Reads {
+            places: (0..self.places.len()).collect(),
+            fluids: (0..self.fluids.len()).collect(),
+            transitions: (0..self.transitions.len()).collect(),
+        };
         self.reads_within(roots, usize::MAX).unwrap_or_else(everything)
     }
 
@@ -32,6 +37,7 @@ impl Net {
                 Node::Tokens(place) => reads.places.push(place),
                 Node::Level(fluid) => reads.fluids.push(fluid),
                 Node::Enabled(transition) => {
+                    reads.transitions.push(transition);
                     let transition = &self.transitions[transition];
                     reads.places.extend(transition.inputs.iter().chain(&transition.inhibitors).map(|arc| arc.place));
                     pending.extend(transition.enabling_exprs());
@@ -47,7 +53,7 @@ impl Net {
                 | Node::If(..)) => pending.extend(node.operands().take(steps.saturating_add(1))),
             }
         }
-        for list in [&mut reads.places, &mut reads.fluids] {
+        for list in [&mut reads.places, &mut reads.fluids, &mut reads.transitions] {
             list.sort_unstable();
             list.dedup();
         }

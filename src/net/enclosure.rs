@@ -7,7 +7,7 @@ use crate::numeric::Interval;
 pub fn enclose(node: &Node, range: impl Fn(ExprId) -> Option<Interval>) -> Option<Interval> {
     Some(match *node {
         Node::Unary(op, a) => unary(op, range(a)?),
-        Node::Binary(op, a, b) => binary(op, range(a)?, range(b)?),
+        Node::Binary(op, a, b) => enclose_binary(op, range(a)?, range(b)?),
         Node::If(condition, then, otherwise) => match range(condition)? {
             certain if certain.is_point() => range(if certain.low == 1.0 { then } else { otherwise })?,
             _ => range(then)?.hull(range(otherwise)?),
@@ -45,15 +45,15 @@ fn unary(op: Unary, a: Interval) -> Interval {
     }
 }
 
-fn binary(op: Binary, a: Interval, b: Interval) -> Interval {
+pub fn enclose_binary(op: Binary, a: Interval, b: Interval) -> Interval {
     let truth = |always: bool, never: bool| Interval { low: u8::from(always).into(), high: u8::from(!never).into() };
     match op {
         Binary::Less => truth(a.high < b.low, a.low >= b.high),
         Binary::LessOrEqual => truth(a.high <= b.low, a.low > b.high),
-        Binary::Greater => binary(Binary::Less, b, a),
-        Binary::GreaterOrEqual => binary(Binary::LessOrEqual, b, a),
+        Binary::Greater => enclose_binary(Binary::Less, b, a),
+        Binary::GreaterOrEqual => enclose_binary(Binary::LessOrEqual, b, a),
         Binary::Equal => truth(a.is_point() && a == b, a.high < b.low || b.high < a.low),
-        Binary::NotEqual => unary(Unary::Not, binary(Binary::Equal, a, b)),
+        Binary::NotEqual => unary(Unary::Not, enclose_binary(Binary::Equal, a, b)),
         Binary::Divide => a.divided_by(b),
         Binary::Power => a.power(b),
         Binary::Quotient | Binary::Remainder | Binary::Binomial if a.is_point() && b.is_point() => {
@@ -106,7 +106,10 @@ mod tests {
                     assert!(covers(unary(op, a), operation::unary(op, x)), "{op:?} {a:?} at {x}");
                 }
                 for op in [Binary::Divide, Binary::Power, Binary::Less, Binary::GreaterOrEqual, Binary::NotEqual] {
-                    assert!(covers(binary(op, a, b), operation::binary(op, x, y)), "{op:?} {a:?} {b:?} at {x} {y}");
+                    assert!(
+                        covers(enclose_binary(op, a, b), operation::binary(op, x, y)),
+                        "{op:?} {a:?} {b:?} at {x} {y}"
+                    );
                 }
                 for op in [Fold::Sum, Fold::Product, Fold::Min, Fold::Max] {
                     assert!(covers(fold(op, a, b), operation::fold(op, x, y)), "{op:?} {a:?} {b:?} at {x} {y}");

@@ -3,7 +3,7 @@
 use super::reals::{self, Accuracy, Operands};
 use super::{ExprId, Node, Type, Unary, Value, operation};
 use crate::diagnostic::Span;
-use crate::numeric::{Arithmetic, Ball, Precise};
+use crate::numeric::{Arithmetic, Ball, Interval, Precise};
 use rustc_hash::FxHashSet;
 use std::sync::Arc;
 
@@ -164,6 +164,12 @@ impl Exprs {
     /// Whether it is a constant that its value holds exactly.
     pub fn is_exact_constant(&self, id: ExprId) -> bool {
         self.constant(id).is_some() && self.known_ball(id).is_some_and(|ball| ball.is_double())
+    }
+
+    /// Where the true value of a constant lies.
+    pub fn constant_range(&self, id: ExprId) -> Option<Interval> {
+        let range = Interval::spanning([self.constant(id)?.real()]);
+        Some(range.widened(usize::from(!self.is_exact_constant(id))))
     }
 
     pub fn literal(&mut self, value: impl Into<Value>, span: Span) -> ExprId {

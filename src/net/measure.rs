@@ -67,6 +67,34 @@ impl QueryKind {
         }
     }
 
+    pub fn reward_mut(&mut self) -> Option<&mut Reward> {
+        match self {
+            Self::Steady { reward }
+            | Self::Transient { reward, .. }
+            | Self::Cumulative { reward, .. }
+            | Self::Until { reward, .. } => Some(reward),
+            Self::Reach { .. } => None,
+        }
+    }
+
+    /// The same on other expressions.
+    pub fn map_exprs(&self, mut map: impl FnMut(ExprId) -> ExprId) -> Self {
+        let mut copy = match *self {
+            Self::Steady { ref reward } => Self::Steady { reward: reward.clone() },
+            Self::Transient { ref reward, time } => Self::Transient { reward: reward.clone(), time: map(time) },
+            Self::Cumulative { ref reward, time } => Self::Cumulative { reward: reward.clone(), time: map(time) },
+            Self::Until { ref reward, target } => Self::Until { reward: reward.clone(), target: map(target) },
+            Self::Reach { target, avoid, time } => {
+                Self::Reach { target: map(target), avoid: avoid.map(&mut map), time: time.map(&mut map) }
+            }
+        };
+        if let Some(Reward { rate, impulses }) = copy.reward_mut() {
+            *rate = map(*rate);
+            impulses.iter_mut().for_each(|impulse| impulse.1 = map(impulse.1));
+        }
+        copy
+    }
+
     pub fn time(&self) -> Option<ExprId> {
         match *self {
             Self::Transient { time, .. } | Self::Cumulative { time, .. } => Some(time),

@@ -20,7 +20,7 @@ mod value;
 
 pub use delay::completion_rate;
 pub use differentiate::{DifferentiatedNet, Differentiator};
-pub use enclosure::enclose;
+pub use enclosure::{enclose, enclose_binary};
 pub use evaluate::{Evaluator, View};
 pub use expr::{Exprs, with_stack};
 pub use firing::{CHANCE_TOLERANCE, Firing, Rank};

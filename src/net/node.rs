@@ -6,6 +6,9 @@ use super::{ParameterId, PlaceId, QueryId, TransitionId, Value};
 pub struct ExprId(pub(super) u32);
 
 impl ExprId {
+    /// Stands where a node is wanted for its operation alone.
+    pub const FIRST: Self = Self(0);
+
     pub fn index(self) -> usize {
         self.0 as usize
     }

@@ -21,6 +21,10 @@ impl<'a> Ranges<'a> {
         Self::new(net, tokens.collect(), MOST_SPLITS)
     }
 
+    pub fn of_tokens(net: &'a Net, tokens: Vec<Interval>) -> Self {
+        Self::new(net, tokens, 0)
+    }
+
     /// The same, with at most so many tokens in each place.
     pub fn capped(&self, most: impl IntoIterator<Item = f64>) -> Self {
         let cap = |(range, most): (&Interval, f64)| Interval { high: range.high.min(most.floor()), ..*range };
@@ -52,6 +56,32 @@ impl<'a> Ranges<'a> {
         }
         (enabled.tokens.iter().all(|range| range.low <= range.high) && enabled.of(transition.guard).high > 0.0)
             .then_some(enabled)
+    }
+
+    /// Cuts off the ends of each place's range where the condition cannot hold, by bisection.
+    pub fn narrow_to(&mut self, condition: ExprId) {
+        /// Each place takes a hundred evaluations.
+        const MOST_PLACES: usize = 8;
+        for place in self.net.reads([condition]).places.into_iter().take(MOST_PLACES) {
+            for from_above in [false, true] {
+                let Interval { low, high } = self.tokens[place];
+                // So many values at that end can be cut off, and so many cannot.
+                let (mut cut, mut uncut) = (0.0, high - low + 1.0);
+                while uncut - cut > 1.0 {
+                    let count = ((cut + uncut) / 2.0_f64).floor();
+                    let end = if from_above { [high - count + 1.0, high] } else { [low, low + count - 1.0] };
+                    let is_off = self.with(place, Interval::spanning(end)).of(condition).high == 0.0;
+                    *(if is_off { &mut cut } else { &mut uncut }) = count;
+                }
+                let kept = if from_above { [low, high - cut] } else { [low + cut, high] };
+                *self = self.with(place, Interval::spanning(kept));
+            }
+        }
+    }
+
+    /// Holds an expression to a range, as the caller knows it to be.
+    pub fn pin(&mut self, id: ExprId, range: Interval) {
+        self.known.insert(id, range);
     }
 
     pub fn tokens(&self, place: PlaceId) -> Interval {
@@ -88,8 +118,8 @@ impl<'a> Ranges<'a> {
 
     fn derive(&mut self, id: ExprId) -> Interval {
         let (exprs, node) = (&self.net.exprs, self.net.exprs.node(id));
-        if let Some(constant) = exprs.constant(id) {
-            return Interval::spanning([constant.real()]).widened(usize::from(!exprs.is_exact_constant(id)));
+        if let Some(constant) = exprs.constant_range(id) {
+            return constant;
         }
         if let Node::Tokens(place) = *node {
             return self.tokens[place];

@@ -3,7 +3,7 @@
 use super::{ExprId, Exprs, PlaceId, Value};
 use crate::diagnostic::Span;
 
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Transition {
     pub name: String,
     /// Of the name.
@@ -23,7 +23,7 @@ pub struct Transition {
     pub is_bookkeeping: bool,
 }
 
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Timing {
     Immediate,
     /// The rate follows the marking. `servers` is a whole number or infinite.
@@ -40,7 +40,7 @@ pub enum Timing {
 }
 
 /// All the terms on one place, added up. A list of arcs is sorted by place, and names each once.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Arc {
     pub place: PlaceId,
     /// The sum of the constant terms, at least 0.
@@ -49,7 +49,7 @@ pub struct Arc {
     pub varying: Vec<ExprId>,
 }
 
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Case {
     pub chance: ExprId,
     pub outputs: Vec<Arc>,
@@ -65,7 +65,7 @@ pub enum Memory {
 }
 
 /// A distribution whose arguments are expressions or, once they are read, numbers.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Delay<T> {
     Exponential { rate: T },
     Det { time: T },
@@ -122,6 +122,15 @@ impl Transition {
         matches!(self.timing, Timing::General { .. })
     }
 
+    /// Whether its clock takes some least time or keeps its sample, so that another may beat it every time.
+    pub fn has_bounded_delay(&self) -> bool {
+        matches!(
+            self.timing,
+            Timing::General { delay: Delay::Det { .. } | Delay::Uniform { .. } | Delay::Pareto { .. }, .. }
+                | Timing::General { memory: Memory::Identical, .. }
+        )
+    }
+
     pub fn outputs(&self) -> impl Iterator<Item = &Arc> {
         self.cases.iter().flat_map(|case| &case.outputs)
     }
@@ -157,15 +166,44 @@ impl Transition {
         self.arcs().flat_map(|arc| arc.varying.iter().copied()).chain(self.sets.iter().map(|&(_, value)| value))
     }
 
-    /// Every expression that it holds.
-    pub fn exprs(&self) -> Vec<ExprId> {
-        let mut exprs: Vec<ExprId> =
-            self.enabling_exprs().chain(self.intensity_exprs()).chain(self.effect_exprs()).collect();
+    /// The expressions that decide when it fires.
+    pub fn timing_exprs(&self) -> Vec<ExprId> {
+        let mut exprs: Vec<ExprId> = self.enabling_exprs().chain(self.intensity_exprs()).collect();
         if let Timing::General { delay, .. } = &self.timing {
             exprs.push(self.weight);
             exprs.extend(delay.arguments());
         }
         exprs
+    }
+
+    /// Every expression that it reads.
+    pub fn exprs(&self) -> Vec<ExprId> {
+        let mut exprs = self.timing_exprs();
+        exprs.extend(self.effect_exprs());
+        exprs
+    }
+
+    /// The same on other expressions.
+    pub fn map_exprs(&self, mut map: impl FnMut(ExprId) -> ExprId) -> Self {
+        let mut copy = self.clone();
+        let mut exprs: Vec<&mut ExprId> = vec![&mut copy.guard, &mut copy.weight];
+        exprs.extend(copy.inputs.iter_mut().chain(&mut copy.inhibitors).flat_map(|arc| &mut arc.varying));
+        for Case { chance, outputs } in &mut copy.cases {
+            exprs.push(chance);
+            exprs.extend(outputs.iter_mut().flat_map(|arc| &mut arc.varying));
+        }
+        exprs.extend(copy.sets.iter_mut().map(|set| &mut set.1));
+        match &mut copy.timing {
+            Timing::Immediate => {}
+            Timing::Exponential { rate, servers } => exprs.extend([rate, servers]),
+            Timing::General { delay, servers, .. } => {
+                let Ok(mapped) = delay.try_map(|&argument| Ok::<_, std::convert::Infallible>(map(argument)));
+                *delay = mapped;
+                exprs.push(servers);
+            }
+        }
+        exprs.into_iter().for_each(|expr| *expr = map(*expr));
+        copy
     }
 }
 

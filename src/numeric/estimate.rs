@@ -11,6 +11,8 @@ pub struct Estimate {
     pub grade: Grade,
     /// Lowercase, with hyphens: "gauss-seidel". `None` where the value is read off the graph, with no solver.
     pub method: Option<&'static str>,
+    /// What made the net smaller for that, and the methods of its other parts.
+    pub further_methods: Vec<&'static str>,
     /// Why the precision was missed or no proof was found, in the modeller's words.
     pub shortfall: Option<String>,
 }
@@ -57,7 +59,14 @@ impl Estimate {
     pub fn new(value: f64, error: f64, method: &'static str) -> Self {
         // What lies below the range of a double is rounded up to its least value, and has no digits.
         let error = if value.is_subnormal() { error.max(f64::MIN_POSITIVE) } else { error };
-        Self { value, error, grade: Grade::Estimated, method: Some(method), shortfall: None }
+        Self {
+            value,
+            error,
+            grade: Grade::Estimated,
+            method: Some(method),
+            further_methods: Vec::new(),
+            shortfall: None,
+        }
     }
 
     /// A value that follows from the shape of the graph, with no arithmetic.
@@ -67,12 +76,26 @@ impl Estimate {
 
     /// A value that needed no solver, and whose error is proved.
     pub fn bounded(value: f64, error: f64) -> Self {
-        Self { value, error, grade: Grade::Proved(Interval::around(value, error)), method: None, shortfall: None }
+        Self {
+            value,
+            error,
+            grade: Grade::Proved(Interval::around(value, error)),
+            method: None,
+            further_methods: Vec::new(),
+            shortfall: None,
+        }
     }
 
     /// A term of which only the size is known, to be added to a result.
     pub fn uncertainty(error: f64, bounds: Option<Interval>) -> Self {
-        Self { value: 0.0, error, grade: Grade::proved_if(bounds), method: None, shortfall: None }
+        Self {
+            value: 0.0,
+            error,
+            grade: Grade::proved_if(bounds),
+            method: None,
+            further_methods: Vec::new(),
+            shortfall: None,
+        }
     }
 
     /// No method gave anything.
@@ -94,6 +117,7 @@ impl Estimate {
             error: self.error + other.error + f64::EPSILON * value.abs(),
             grade: self.grade.joined(other.grade, Interval::plus),
             method: self.method.or(other.method),
+            further_methods: self.further_methods.clone(),
             shortfall: self.shortfall.clone().or_else(|| other.shortfall.clone()),
         }
     }
@@ -106,6 +130,24 @@ impl Estimate {
             value,
             error: scaled_error + if is_exact { 0.0 } else { f64::EPSILON * value.abs() },
             grade: self.grade.joined(Grade::Proved(Interval::point(factor)), Interval::times),
+            ..self.clone()
+        }
+    }
+
+    pub fn also_by(mut self, methods: impl IntoIterator<Item = &'static str>) -> Self {
+        self.further_methods.extend(methods);
+        self
+    }
+
+    /// The product of two that are independent.
+    pub fn multiplied_by(&self, other: &Self) -> Self {
+        let value = self.value * other.value;
+        let range = Interval::around(self.value, self.error).times(Interval::around(other.value, other.error));
+        Self {
+            value,
+            error: range.radius_about(value),
+            grade: self.grade.joined(other.grade, Interval::times),
+            shortfall: self.shortfall.clone().or_else(|| other.shortfall.clone()),
             ..self.clone()
         }
     }

@@ -2,10 +2,12 @@
 
 mod arithmetic;
 mod ball;
+mod disjoint_sets;
 mod estimate;
 pub mod extrapolation;
 mod interval;
 pub mod linear_program;
+pub mod multinomial;
 mod poisson;
 mod polynomial;
 mod precise;
@@ -17,8 +19,10 @@ mod wide;
 
 pub use arithmetic::Arithmetic;
 pub use ball::Ball;
+pub use disjoint_sets::DisjointSets;
 pub use estimate::{Estimate, Grade};
 pub use interval::Interval;
+pub use multinomial::Multinomial;
 pub use poisson::Poisson;
 pub use polynomial::Polynomial;
 pub use precise::{LongFloat, Precise};

@@ -1,14 +1,21 @@
 //! What the arcs of a net tell without its graph: invariants, bounds and coverability.
 
 mod coverability;
+mod diagram;
+mod drift;
 mod eventually;
+mod faults;
+mod growth;
 mod invariants;
 mod performance;
 mod pump;
 mod stations;
 
 pub use coverability::{Coverability, OMEGA, coverability};
+pub use diagram::{Diagram, Edge, Formula, Reach, Readers};
+pub use drift::{Drift, Escape, quadratic_drift, repair_drift};
 pub use eventually::Eventually;
+pub use faults::Suspicion;
 pub use invariants::{Incidence, Semiflow, place_bounds};
 pub use performance::{Bounds, SLACK, performance_bounds};
 pub use pump::{Pump, find_pumps, unstable};

@@ -1,9 +1,7 @@
 //! Proof that a net is unbounded: a firing sequence that gains tokens and can be repeated for ever.
 
 use crate::diagnostic::{Diagnostic, listed};
-use crate::net::{
-    Binary, Delay, Evaluator, ExprId, Firing, Fold, Memory, Net, Node, PlaceId, Timing, TransitionId, Unary,
-};
+use crate::net::{Binary, Evaluator, ExprId, Firing, Fold, Net, Node, PlaceId, TransitionId, Unary};
 use indexmap::IndexMap;
 use rustc_hash::FxHashMap;
 
@@ -98,15 +96,9 @@ fn survives_growth(net: &Net, id: TransitionId, tokens: &[i64], grown: &[PlaceId
             || (growing.iter().all(|arc| arc.varying.is_empty() && tokens[arc.place] >= arc.fixed)
                 && ignores(rival.exprs()))
     };
-    // A clock that takes some least time, or keeps its sample, may be beaten by another every time.
-    let may_lose = matches!(
-        transition.timing,
-        Timing::General { delay: Delay::Det { .. } | Delay::Uniform { .. } | Delay::Pareto { .. }, .. }
-            | Timing::General { memory: Memory::Identical, .. }
-    );
     ignores(
         transition.enabling_exprs().filter(|&expr| expr != transition.guard).chain(transition.effect_exprs()).collect(),
-    ) && !may_lose
+    ) && !transition.has_bounded_delay()
         && transition.intensity_exprs().into_iter().chain([transition.guard]).all(|expr| growth.keeps_sign(expr))
         && transition
             .inhibitors

@@ -2,7 +2,7 @@
 
 use crate::diagnostic::Span;
 use crate::net::{
-    Arc, Binary, ExprId, Fold, Net, Node, Place, PlaceId, Timing, Transition, TransitionId, Unary, Value,
+    Arc, Binary, ExprId, Fold, Net, Node, Place, PlaceId, Timing, Transition, TransitionId, Unary, Value, with_stack,
 };
 use rustc_hash::FxHashMap;
 
@@ -52,6 +52,11 @@ impl<'a> Editor<'a> {
 
     pub fn add(&mut self, node: Node) -> ExprId {
         self.net.exprs.add(node, self.span)
+    }
+
+    /// At the source of another expression.
+    pub fn add_like(&mut self, node: Node, like: ExprId) -> ExprId {
+        self.net.exprs.add(node, self.net.exprs.span(like))
     }
 
     pub fn literal(&mut self, value: impl Into<Value>) -> ExprId {
@@ -113,6 +118,39 @@ impl<'a> Editor<'a> {
         let busy = self.fold(Fold::Min, limits);
         let busy = self.add(Node::Unary(Unary::Floor, busy));
         self.or_zero(enabled, busy)
+    }
+
+    /// The same expression with each `enabled` written out. `known` holds those that have been done.
+    pub fn without_enabled(&mut self, id: ExprId, known: &mut FxHashMap<ExprId, ExprId>) -> ExprId {
+        if let Some(&image) = known.get(&id) {
+            return image;
+        }
+        let node = self.net.exprs.node(id).clone();
+        let spelt = if let Node::Enabled(transition) = node { self.enabling(transition) } else { node.clone() };
+        let copy = with_stack(|| spelt.map_operands(|operand| self.without_enabled(operand, known)));
+        let image = if copy == node { id } else { self.add_like(copy, id) };
+        known.insert(id, image);
+        image
+    }
+
+    /// In the order of [`crate::net::View::is_enabled`].
+    fn enabling(&mut self, id: TransitionId) -> Node {
+        let transition = self.net.transitions[id].clone();
+        let (mut first, mut last) = (Vec::new(), Vec::new());
+        for (arcs, op) in [(&transition.inputs, Binary::GreaterOrEqual), (&transition.inhibitors, Binary::Less)] {
+            for arc in arcs {
+                let tokens = self.tokens(arc.place);
+                if arc.varying.is_empty() || op == Binary::GreaterOrEqual {
+                    first.push(self.compare(tokens, op, arc.fixed));
+                }
+                if !arc.varying.is_empty() {
+                    let fixed = self.literal(arc.fixed);
+                    let multiplicity = self.fold(Fold::Sum, [&[fixed], &arc.varying[..]].concat());
+                    last.push(self.add(Node::Binary(op, tokens, multiplicity)));
+                }
+            }
+        }
+        Node::Fold(Fold::All, [first, vec![transition.guard], last].concat().into())
     }
 
     /// The same expression on other places.

@@ -2,11 +2,18 @@
 
 mod bookkeeping;
 mod clocks;
+mod counting;
 mod editor;
+mod mentions;
+mod parts;
 mod phases;
 mod slice;
+mod subnet;
 
 pub use clocks::{ClockedNet, FRESH, MarkedClock, unsupported_delay};
+pub use counting::{CountedNet, count_members};
 pub use editor::Editor;
+pub use parts::Parts;
 pub use phases::{expand_lawless_phases, expand_phases};
-pub use slice::{Slice, changers};
+pub use slice::{Effects, Slice, Slicer, changed_places, changers};
+pub use subnet::Subnet;

@@ -1,18 +1,16 @@
-//! Explores ever more markings, until what leaves them no longer counts (Munsky and Khammash, 2006).
+//! Explores ever more markings breadth first, until what leaves them no longer counts.
 
-use super::assertions;
-use super::beyond::Beyond;
+use super::assessment::TOO_FAR;
+use super::leak::with_leak;
 use crate::diagnostic::{Diagnostic, Kind};
-use crate::engines::ctmc::{answer_on_graph, question};
+use crate::engines::ctmc::answer_on_graph;
 use crate::engines::engine::{Cost, Engine};
 use crate::engines::options::Options;
 use crate::engines::request::{Refusal, Reply, Request};
 use crate::engines::survey::Survey;
-use crate::explore::{Exploration, Explorer, Graph};
-use crate::markov::transient::{self, Question};
-use crate::markov::{Generator, Settings, Values, steady_state};
-use crate::net::{ExprId, Fold, Net, Node, QueryKind, Reward};
-use crate::numeric::Estimate;
+use crate::explore::{Exploration, Explorer};
+use crate::markov::Generator;
+use crate::net::{ExprId, Fold, Net, Node, QueryKind};
 use indexmap::IndexMap;
 
 pub struct TruncationEngine;
@@ -20,11 +18,11 @@ pub struct TruncationEngine;
 /// Each part is so many times the last, so the earlier ones add a third to the work.
 const GROWTH: usize = 4;
 const FIRST_SIZE: usize = 8;
-/// The largest part while the whole graph may yet serve, or for a request with no time bound; and otherwise.
+/// The largest part, where the likely markings come next.
+const TRIAL_SIZE: usize = 8192;
+/// Where they do not: while the whole graph may yet serve, or for a request with no time bound; and otherwise.
 const MODEST_SIZE: usize = 600_000;
 const LARGEST_SIZE: usize = 30_000_000;
-/// What leaves need only be known roughly.
-const LEAK_PRECISION: f64 = 0.1;
 
 impl Engine for TruncationEngine {
     fn name(&self) -> &'static str {
@@ -40,10 +38,11 @@ impl Engine for TruncationEngine {
             return Err(Refusal::because("it needs a time bound or a target"));
         }
         if survey.findings.graph().is_some() {
-            return Err(Refusal::because("the whole graph is at hand"));
+            return Err(Refusal::Needless);
         }
-        let may_be_infinite = survey.bounds().contains(&None);
-        Ok(if may_be_infinite && !survey.options.prefers_graph() { Cost::PartOfGraph } else { Cost::LastResort })
+        let is_worth_trying =
+            survey.bounds().contains(&None) || (survey.options.reduce && request.query.kind.time().is_some());
+        Ok(if is_worth_trying && !survey.options.prefers_graph() { Cost::PartOfGraph } else { Cost::LastResort })
     }
 
     fn answer(&self, survey: &mut Survey, requests: &[&Request]) -> Result<Vec<Reply>, Refusal> {
@@ -56,31 +55,34 @@ impl Engine for TruncationEngine {
                 .or_default()
                 .push(index);
         }
-        let too_far = Refusal::because("too much probability goes beyond the markings that it can explore");
+        let too_far = Refusal::because(TOO_FAR);
         let mut replies = vec![Err(too_far); requests.len()];
         for ((conditions, is_timed), indices) in groups {
             let group: Vec<&Request> = indices.iter().map(|&index| requests[index]).collect();
-            let persists = is_last_hope && is_timed;
+            let is_trial = survey.options.engine.is_none() && survey.require_reductions().is_ok();
+            let largest = match is_last_hope && is_timed {
+                _ if is_trial => TRIAL_SIZE,
+                true => LARGEST_SIZE,
+                false => MODEST_SIZE,
+            };
             for (index, reply) in
-                indices.into_iter().zip(solve(survey.net, &bounds, conditions, &group, persists, survey.options)?)
+                indices.into_iter().zip(solve(survey.net, &bounds, conditions, &group, largest, survey.options)?)
             {
                 reply.into_iter().for_each(|reply| replies[index] = reply);
             }
         }
-        if replies.iter().any(|reply| reply.as_ref().is_ok_and(|estimate| estimate.error.is_finite())) {
-            assertions::check(survey)?;
-        }
+        survey.findings.has_left_out |= replies.iter().any(Result::is_ok);
         Ok(replies)
     }
 }
 
-/// For requests with the same `conditions`. Unless it `persists`, it gives only answers that meet the precision.
+/// For requests with the same `conditions`. Only the largest size of all may give answers that miss the precision.
 fn solve(
     net: &Net,
     bounds: &[Option<i64>],
     conditions: Vec<ExprId>,
     requests: &[&Request],
-    persists: bool,
+    largest: usize,
     options: &Options,
 ) -> Result<Vec<Option<Reply>>, Diagnostic> {
     let mut stopped = net.clone();
@@ -88,8 +90,8 @@ fn solve(
     let stop_at = span.map(|span| stopped.exprs.add(Node::Fold(Fold::Any, conditions.into()), span));
     let mut replies: Vec<Option<Reply>> = vec![None; requests.len()];
     let mut open: Vec<usize> = (0..requests.len()).collect();
-    let mut size = FIRST_SIZE;
-    while !open.is_empty() && size <= if persists { LARGEST_SIZE } else { MODEST_SIZE } {
+    let (mut size, persists) = (FIRST_SIZE, largest == LARGEST_SIZE);
+    while !open.is_empty() && size <= largest {
         let mut explorer = Explorer::new(&stopped, Exploration { stop_at, ..options.exploration() })?;
         let is_complete = match explorer.run_until(size) {
             Err(limit) if limit.kind == Kind::NoAnswer => break,
@@ -101,7 +103,9 @@ fn solve(
         let answered = match is_complete {
             true => answer_on_graph(&stopped, &graph, &batch, options),
             false if matches!(batch[0].query.kind, QueryKind::Until { .. }) => Vec::new(),
-            false => with_leak(&stopped, bounds, &graph, &batch, options)?,
+            false => Vec::from_iter(
+                with_leak(&stopped, bounds, &graph, &batch, options, persists)?.into_iter().map(|entry| entry.0),
+            ),
         };
         for (index, reply) in open.clone().into_iter().zip(answered) {
             let is_final =
@@ -116,49 +120,4 @@ fn solve(
         size *= GROWTH;
     }
     Ok(replies)
-}
-
-/// The answers on the part, with what reaches its frontier as a further error.
-fn with_leak(
-    net: &Net,
-    bounds: &[Option<i64>],
-    graph: &Graph,
-    requests: &[&Request],
-    options: &Options,
-) -> Result<Vec<Reply>, Diagnostic> {
-    let rough = Settings { precision: LEAK_PRECISION, certify: false, ..options.settings(graph.bytes()) };
-    let mut frontier: Vec<bool> = (0..graph.chain.size()).map(|marking| marking >= graph.expanded).collect();
-    for condition in requests[0].query.kind.conditions() {
-        frontier.iter_mut().zip(graph.condition(net, condition)?).for_each(|(open, decided)| *open &= !decided);
-    }
-    let leaks: Vec<Estimate> = if requests[0].query.kind.time().is_some() {
-        let at_horizon = |request: &&Request| Question { cumulative: false, ..question(net, &request.query.kind, 0) };
-        let indicator: Values = frontier.iter().map(|&open| f64::from(u8::from(open))).collect();
-        transient::solve(&graph.chain, None, &[&indicator], &Vec::from_iter(requests.iter().map(at_horizon)), &rough)
-    } else {
-        vec![steady_state::reach(&graph.chain, &frontier, None, &rough); requests.len()]
-    };
-    let replies = answer_on_graph(net, graph, requests, &Options { precision: options.precision / 2.0, ..*options });
-    let mut beyond: IndexMap<&Reward, Beyond> = IndexMap::new();
-    let mut widened = Vec::new();
-    for ((request, reply), leak) in requests.iter().zip(replies).zip(leaks) {
-        let (kind, leak) = (&request.query.kind, leak.value + leak.error);
-        let most = kind.reward().map_or(1.0, |reward| {
-            let Question { time, .. } = question(net, kind, 0);
-            let markings = (graph.expanded..graph.chain.size()).map(|marking| graph.markings.tokens(marking));
-            let bound = beyond.entry(reward).or_insert_with(|| Beyond::new(net, bounds, reward)).bound(markings, time);
-            bound * question(net, kind, 0).duration()
-        });
-        widened.push(reply.and_then(|estimate| {
-            if most.is_infinite() && leak > 0.0 {
-                return Err(Refusal::because(
-                    "no bound was found on what the reward can earn in the markings that it leaves out",
-                ));
-            }
-            let error = estimate.error + if leak > 0.0 { most * leak } else { 0.0 };
-            let shortfall = Some("too much probability goes beyond the markings that could be explored".into());
-            Ok(Estimate { shortfall, ..Estimate::new(estimate.value, error, "truncation") })
-        }));
-    }
-    Ok(widened)
 }

@@ -6,9 +6,10 @@
 mod shapes;
 
 use crate::net::{Net, PlaceId, QueryKind, TransitionId};
+use crate::numeric::DisjointSets;
 use shapes::Shapes;
 
-#[derive(Clone, Debug, Default, PartialEq)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Symmetry {
     /// Each class lists members that may be permuted at will, by their places. Inner families come first.
     classes: Vec<Vec<Vec<PlaceId>>>,
@@ -41,12 +42,12 @@ impl Symmetry {
         }
         families.sort_by_key(|members| members[0].len());
         let shapes = Shapes::new(net, queries.into_iter().collect(), for_any_parameters);
-        let mut prover = Prover { shapes, orbits: (0..net.transitions.len()).collect(), work: 0 };
+        let mut prover = Prover { shapes, orbits: DisjointSets::new(net.transitions.len()), work: 0 };
         let classes: Vec<_> = families.into_iter().flat_map(|members| prover.classes(members)).collect();
         if classes.is_empty() {
             return Self::default();
         }
-        Self { classes, orbits: (0..net.transitions.len()).map(|id| prover.orbit(id)).collect() }
+        Self { classes, orbits: (0..net.transitions.len()).map(|id| prover.orbits.first(id)).collect() }
     }
 
     #[inline(always)]
@@ -59,12 +60,17 @@ impl Symmetry {
         self.class_sizes().flat_map(|size| 1..=size).map(|factor| factor as f64).product()
     }
 
+    /// Each lists its members by their places. Inner families come first.
+    pub fn classes(&self) -> &[Vec<Vec<PlaceId>>] {
+        &self.classes
+    }
+
     pub fn class_sizes(&self) -> impl Iterator<Item = usize> {
         self.classes.iter().map(Vec::len)
     }
 
     /// What one transition of an orbit does in a representative, the others do in the markings that it stands for.
-    pub(super) fn spread_over_orbits(&self, fired: &mut [bool]) {
+    pub fn spread_over_orbits(&self, fired: &mut [bool]) {
         self.orbits.iter().enumerate().for_each(|(id, &first)| fired[first] |= fired[id]);
         self.orbits.iter().enumerate().for_each(|(id, &first)| fired[id] = fired[first]);
     }
@@ -91,8 +97,8 @@ impl Sorter {
 
 struct Prover<'a> {
     shapes: Shapes<'a>,
-    /// A union-find forest over the transitions.
-    orbits: Vec<TransitionId>,
+    /// Of the transitions.
+    orbits: DisjointSets,
     work: usize,
 }
 
@@ -127,18 +133,9 @@ impl Prover<'_> {
         let moved = members.iter().zip(next).flat_map(|(from, to)| from.iter().copied().zip(to.iter().copied()));
         let Some(images) = self.shapes.transition_images(moved) else { return false };
         for (id, image) in images.into_iter().enumerate() {
-            let (a, b) = (self.orbit(id), self.orbit(image));
-            self.orbits[a.max(b)] = a.min(b);
+            self.orbits.join(id, image);
         }
         true
-    }
-
-    fn orbit(&mut self, mut id: TransitionId) -> TransitionId {
-        while self.orbits[id] != id {
-            self.orbits[id] = self.orbits[self.orbits[id]];
-            id = self.orbits[id];
-        }
-        id
     }
 }
 

@@ -23,7 +23,7 @@ mod sweep;
 
 pub use choice::refine;
 pub use classes::{distribution, occupancy, steady, steady_derivative};
-pub use passage::{miss, reach, reach_derivative, until, until_derivative};
+pub use passage::{miss, reach, reach_derivative, times_until, until, until_derivative};
 pub use stationary::Probabilities;
 
 #[cfg(test)]

@@ -2,6 +2,7 @@
 
 use super::derivative;
 use super::restart::Restart;
+use super::stationary::Probabilities;
 use crate::markov::{Ctmc, CtmcDerivative, Generator, Perturbation, Settings, Values};
 use crate::numeric::Estimate;
 
@@ -38,6 +39,14 @@ pub fn until(chain: &Ctmc, target: &[bool], rewards: &[&Values], settings: &Sett
         return vec![Estimate::exact(f64::INFINITY); rewards.len()];
     }
     Restart::new(chain, target).earned(rewards, settings)
+}
+
+/// The expected time in each state until one that `stops` is entered, which must be certain.
+pub fn times_until(chain: &Ctmc, stops: &[bool], settings: &Settings) -> Probabilities {
+    if chain.starts().all(|state| stops[state]) {
+        return Probabilities { values: vec![0.0; chain.size()], relative_error: 0.0, shortfall: None };
+    }
+    Restart::new(chain, stops).times(settings)
 }
 
 pub fn until_derivative(

@@ -1,0 +1,16 @@
+//! Requests over several independent parts of a net, each of which is solved alone by its own engine.
+//!
+//! `terms` splits a reward into what the parts can be asked, and `panel` asks them. `joint` combines the answers for one
+//! time or for the long run, and `integral` adds those up over time. `aperiodic` tells where long-run shares multiply.
+
+mod aperiodic;
+mod engine;
+mod integral;
+mod joint;
+mod panel;
+mod terms;
+
+pub use engine::PartsEngine;
+
+#[cfg(test)]
+mod tests;
