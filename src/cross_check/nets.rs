@@ -17,6 +17,8 @@ pub struct RandomNet {
     /// Whether a further transition would change nothing for the others.
     pub is_tolerant: bool,
     pub has_fixpoint: bool,
+    /// Whether it is made to fall into parts, or to just miss that.
+    pub is_assembly: bool,
     /// The longest time that a measure asks about.
     pub horizon: String,
 }
@@ -54,6 +56,8 @@ struct Author {
     dice: Dice,
     net: RandomNet,
     places: Vec<String>,
+    /// Places of other parts, which now and then tie this one to those.
+    strangers: Vec<String>,
     effects: Vec<Effect>,
     first_tokens: usize,
 }
@@ -75,13 +79,21 @@ impl RandomNet {
             has_clocks,
             is_tolerant: true,
             has_fixpoint: false,
+            is_assembly: false,
             horizon: String::new(),
         };
-        let mut author = Author { dice, net, places: Vec::new(), effects: Vec::new(), first_tokens: 0 };
-        if author.dice.chance(0.15) {
-            author.network()
-        } else {
-            author.tangle()
+        let mut author =
+            Author { dice, net, places: Vec::new(), strangers: Vec::new(), effects: Vec::new(), first_tokens: 0 };
+        match seed % 8 {
+            _ if author.dice.chance(0.15) => {
+                if seed % 2 == 1 {
+                    author.shared_server()
+                } else {
+                    author.network()
+                }
+            }
+            3 | 7 => author.assembly(),
+            _ => author.tangle(),
         }
         author.measures();
         author.net
@@ -126,30 +138,79 @@ impl Author {
         }
     }
 
-    fn tangle(&mut self) {
-        self.places = (0..self.dice.between(2, 3)).map(|index| format!("s{index}")).collect();
-        for (index, place) in self.places.clone().into_iter().enumerate() {
+    /// Two classes at one server, which they share evenly or nearly so.
+    fn shared_server(&mut self) {
+        self.net.has_clocks = false;
+        self.places = ["s0", "s1", if self.net.is_open { "q" } else { "s3" }].map(String::from).into();
+        self.first_tokens = self.dice.between(1, 3);
+        let (other, [think, first, second]) = (self.places[2].clone(), [(); 3].map(|()| self.dice.decimal(0.0, 0.5)));
+        let shares = ["/ n", "/ n", "* min(1, 2 / n)", "/ (n + #s1)"];
+        let share = self.dice.pick(&shares);
+        let other_share = if self.dice.chance(0.8) { share } else { self.dice.pick(&shares) };
+        let (home, servers) = (if self.net.is_open { "()" } else { "s2" }, self.dice.pick(&["1", "2", "inf"]));
+        let (speed, limit) =
+            if self.net.is_open { (self.dice.decimal(-1.3, -0.7), "/*cap*/") } else { (self.speed(), "") };
+        self.add(format!("place s0 = {}, s1, s2 = 2, {other}; let n = #s1 + #{other};", self.first_tokens));
+        self.add(format!("timed t0: s0 -> s1, rate unit * {think}, servers {servers};"));
+        self.add(format!("timed t1: s1 -> s0, rate unit * {first} * p * #s1 {share};"));
+        self.add(format!("timed t2: {home} -> {other}, rate unit * {speed}{limit};"));
+        self.add(format!("timed t3: {other} -> {home}, rate unit * {second} {other_share}, servers inf;"));
+        for (name, takes, gives) in [("t0", "1", "0"), ("t1", "0", "1"), ("t3", "0", "0")] {
+            self.effects.push(Effect { name: name.into(), takes: takes.into(), gives: gives.into() });
+        }
+    }
+
+    /// Parts with places of their own. Some read or set another's, or are tied by a priority or a clock that resamples.
+    fn assembly(&mut self) {
+        let parts = [&["s0", "s1"][..], &["s2"], &["s3"]]
+            .map(|part| Vec::from_iter(part.iter().map(|&place| place.to_owned())));
+        let all = parts.concat();
+        (self.net.is_assembly, self.net.is_open, self.net.is_tolerant) = (true, false, self.dice.chance(0.9));
+        self.declare(&all);
+        for (part, own) in parts.into_iter().enumerate() {
+            (self.places, self.strangers) = (own, all.clone());
+            let has_clock = self.net.has_clocks && (part == 0 || self.dice.chance(0.3));
+            for index in 0..=self.places.len() {
+                let is_immediate = index > 0 && self.dice.chance(0.3);
+                self.transition(3 * part + index, is_immediate, has_clock && index == 0);
+            }
+            self.tides();
+        }
+        (self.places, self.strangers) = (all, Vec::new());
+    }
+
+    fn declare(&mut self, places: &[String]) {
+        for (index, place) in places.iter().enumerate() {
             let tokens = self.dice.between(0, CAP);
             self.first_tokens = if index == 0 { tokens } else { self.first_tokens };
             self.add(format!("place {place} = {tokens};"));
         }
+    }
+
+    /// These keep most nets alive.
+    fn tides(&mut self) {
+        for place in self.places.clone() {
+            let (fills, rate, name) = (self.dice.chance(0.5), self.speed(), format!("tide{}", &place[1..]));
+            if self.dice.chance(0.7) {
+                let arcs =
+                    if fills { format!("() -> {place}, inhibit {CAP} * {place}") } else { format!("{place} -> ()") };
+                self.add(format!("timed {name}: {arcs}, rate unit * {rate};"));
+                let [takes, gives] = [!fills, fills].map(|does| u8::from(does && place == "s0").to_string());
+                self.effects.push(Effect { name, takes, gives });
+            }
+        }
+    }
+
+    fn tangle(&mut self) {
+        self.places = (0..self.dice.between(2, 3)).map(|index| format!("s{index}")).collect();
+        self.declare(&self.places.clone());
         self.net.is_tolerant = self.dice.chance(0.85);
         let clocks = if self.net.has_clocks { self.dice.pick(&[1, 1, 2]) } else { 0 };
         for index in 0..self.dice.between(3, 6) {
             let is_immediate = index > clocks && self.dice.chance(0.3);
             self.transition(index, is_immediate, index < clocks);
         }
-        // These keep most nets alive.
-        for (index, place) in self.places.clone().into_iter().enumerate() {
-            let (fills, rate) = (self.dice.chance(0.5), self.speed());
-            if self.dice.chance(0.7) {
-                let arcs =
-                    if fills { format!("() -> {place}, inhibit {CAP} * {place}") } else { format!("{place} -> ()") };
-                self.add(format!("timed tide{index}: {arcs}, rate unit * {rate};"));
-                let [takes, gives] = [!fills, fills].map(|does| u8::from(does && index == 0).to_string());
-                self.effects.push(Effect { name: format!("tide{index}"), takes, gives });
-            }
-        }
+        self.tides();
         if self.net.is_open {
             self.queue();
         } else if !self.net.has_clocks && self.dice.chance(0.2) {
@@ -210,7 +271,7 @@ impl Author {
         );
         let mut effect = Effect { name: format!("t{index}"), takes: at_first(&source, &taken), gives };
         if self.dice.chance(0.15) {
-            let (place, read) = (self.place(), self.place());
+            let (place, read) = (self.any_place(), self.any_place());
             let value = self.dice.pick(&["0".into(), format!("(#{read} + 1) % 3"), format!("div(#{read}, 2)")]);
             clauses.push(format!("set {place} = {value}"));
             if place == "s0" {
@@ -362,7 +423,7 @@ impl Author {
     }
 
     fn condition(&mut self) -> String {
-        let (a, b, count) = (self.place(), self.place(), self.dice.between(0, CAP));
+        let (a, b, count) = (self.any_place(), self.place(), self.dice.between(0, CAP));
         self.dice.pick(&[
             format!("#{a} == {count}"),
             format!("#{a} > {count}"),
@@ -374,7 +435,7 @@ impl Author {
 
     /// A rate or a weight.
     fn strength(&mut self) -> String {
-        let (speed, place, condition) = (self.speed(), self.place(), self.condition());
+        let (speed, place, condition) = (self.speed(), self.any_place(), self.condition());
         let factors = [
             "".into(),
             "".into(),
@@ -392,6 +453,15 @@ impl Author {
 
     fn place(&mut self) -> String {
         self.dice.pick(&self.places)
+    }
+
+    /// Now and then one of another part.
+    fn any_place(&mut self) -> String {
+        if !self.strangers.is_empty() && self.dice.chance(0.15) {
+            self.dice.pick(&self.strangers)
+        } else {
+            self.place()
+        }
     }
 
     fn add(&mut self, item: String) {

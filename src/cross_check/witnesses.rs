@@ -32,7 +32,7 @@ pub struct Hearing {
 
 const ROUTER: &str = "the router";
 const PROOF: &str = "proved bounds";
-const UNLUMPED: &str = "no lumping";
+const UNREDUCED: &str = "no reduction";
 const OTHER_UNIT: &str = "another unit of time";
 const REORDERED: &str = "reordered declarations";
 const WITH_STRANGER: &str = "an unrelated part";
@@ -63,7 +63,7 @@ const LONGEST_SIMULATED: f64 = 50.0;
 
 pub fn all() -> impl Iterator<Item = &'static str> {
     let others =
-        [ROUTER, PROOF, UNLUMPED, OTHER_UNIT, REORDERED, WITH_STRANGER, OTHER_LAW, CAPPED, LINEAR_BOUNDS, SIMULATION];
+        [ROUTER, PROOF, UNREDUCED, OTHER_UNIT, REORDERED, WITH_STRANGER, OTHER_LAW, CAPPED, LINEAR_BOUNDS, SIMULATION];
     ENGINES.iter().map(|engine| engine.name()).chain(Method::ALL.map(Method::name)).chain(others)
 }
 
@@ -95,8 +95,9 @@ pub fn hear(net: &RandomNet) -> Option<Hearing> {
     if is_quick && (!net.has_clocks || dice.chance(0.3)) {
         hearing.ask(method.name(), &text, &Options { method: Some(method), ..options });
     }
-    if net.orders <= 4.0 && !net.is_open && !net.has_clocks {
-        hearing.ask(UNLUMPED, &text, &Options { certify: true, reduce: false, ..options });
+    if !net.is_open && (net.is_assembly || (net.orders <= 4.0 && !net.has_clocks)) {
+        let certify = net.orders <= 4.0 && !net.has_clocks;
+        hearing.ask(UNREDUCED, &text, &Options { certify, reduce: false, ..options });
     }
     let mut variants = variants(net, &mut dice);
     if routed.answers.iter().any(|answer| answer.method == "regenerative-steps") {

@@ -21,6 +21,11 @@ pub trait Engine: Sync {
         false
     }
 
+    /// Whether its offer takes so long to make that it is asked for only where the others need the whole graph.
+    fn is_slow_to_offer(&self) -> bool {
+        false
+    }
+
     /// What answering would cost, as far as is quick to tell. It may still fail.
     fn offer(&self, survey: &mut Survey, request: &Request) -> Result<Cost, Refusal>;
 

@@ -43,6 +43,8 @@ pub type Delegate = fn(Net, &[Request], &Options) -> Result<Delegated, Diagnosti
 
 /// With more interchangeable members, sorting them makes even a small graph slow, and the first look is left out.
 pub const MOST_SORTED: usize = 40;
+/// Once a graph has so many moves, which takes a part of a second, it is worth finding out whether it can fit.
+pub const LARGE_GRAPH_MOVES: usize = 5_000_000;
 /// Each request's own symmetry takes a proof, and may take a graph, so it is sought for no more than these.
 const MOST_SEPARATED: usize = 64;
 
@@ -181,15 +183,26 @@ impl<'a> Survey<'a> {
         }
     }
 
-    /// Explores on, until about so many moves are known. Tells whether the graph is complete.
-    pub fn explore_for(&mut self, moves: usize) -> Result<bool, Diagnostic> {
+    /// Tells whether the graph is complete within [`LARGE_GRAPH_MOVES`]. If not, it is forecast with care.
+    pub fn explore_until_large(&mut self) -> Result<bool, Diagnostic> {
         if self.findings.graph.is_some() {
             return Ok(true);
         }
-        let mut explorer = self.explorer.take().map_or_else(|| self.start_exploring(self.symmetry()), Ok)?;
-        let is_complete = explorer.run_for(moves).inspect_err(|fault| self.take_note(Err(fault)))?;
-        self.explorer = Some(explorer);
-        Ok(is_complete)
+        let explorer = self.explorer.take().map_or_else(|| self.start_exploring(self.symmetry()), Ok);
+        match explorer.and_then(|mut explorer| Ok((explorer.run_for(LARGE_GRAPH_MOVES)?, explorer))) {
+            Ok((is_complete, explorer)) => {
+                self.explorer = Some(explorer);
+                if !is_complete {
+                    self.forecast(Thoroughness::STUDY);
+                }
+                Ok(is_complete)
+            }
+            Err(limit) if limit.kind == Kind::NoAnswer => {
+                self.give_up_graph(limit);
+                Ok(false)
+            }
+            Err(fault) => Err(fault),
+        }
     }
 
     /// Frees the markings of a graph that has turned out too large.

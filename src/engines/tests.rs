@@ -1,7 +1,6 @@
 //! Routing.
 
 use super::Options;
-use super::list::ENGINES;
 use super::testing::{solve, solve_with};
 use crate::explore::Limits;
 
@@ -12,7 +11,7 @@ const RING: &str =
 fn each_request_takes_its_own_engine_and_a_refusal_loses_no_other() {
     let solved = solve(&format!(
         "{RING} measure held = steady(#at[1]); measure served = cumulative(fires(serve[1]), 2);
-        measure odd = steady((#at[1] * #at[2]) % 7); measure two = 1 + 1;"
+        measure odd = steady(#at[1] * fires(serve[2])); measure two = 1 + 1;"
     ));
     solved.gives("held", 600.0).gives("served", 2.0).gives("two", 2.0);
     assert_eq!([&solved.answer("held").method, &solved.answer("served").method], ["product-form", "truncation"]);
@@ -33,13 +32,14 @@ fn the_next_engine_is_tried_when_one_meets_a_limit() {
 #[test]
 fn a_reward_that_one_engine_cannot_take_does_not_cost_it_the_others() {
     let queue = "place q; timed in: () -> q, rate 1; timed out: q -> (), delay erlang(2, 4);";
-    let solved = solve(&format!("{queue} measure mean = steady(#q); measure root = steady(sqrt(#q));"));
+    let solved = solve(&format!("{queue} measure mean = steady(#q); measure root = steady(1.1 ^ #q);"));
     solved.gives("mean", 0.875).refuses("root", &["unbounded", "no polynomial"]);
 }
 
 #[test]
 fn a_measure_that_singles_members_out_does_not_cost_the_others_their_symmetry() {
-    let model = "place up[i in 1..30] = 1; timed flip[i in 1..30]: () -> (), set up[i] = 1 - #up[i], rate 1 + #up[i];
+    let model = "place up[i in 1..30] = 1; timed flip[i in 1..30]: () -> (), set up[i] = 1 - #up[i], rate 1 + #up[i],
+        guard sum(j in 1..30: #up[j]) <= 30;
         measure count = steady(sum(i in 1..30: #up[i])); measure ranks = steady(sum(i in 1..30: i * #up[i]));";
     let limits = Limits { max_states: Some(30_000), ..Limits::default() };
     solve_with(model, &Options { limits, ..Options::default() })
@@ -56,7 +56,7 @@ fn a_fault_of_the_net_leaves_no_answer_standing() {
 }
 
 #[test]
-fn every_engine_can_be_forced_and_no_other_then_answers() {
+fn an_engine_can_be_forced_and_no_other_then_answers() {
     let queue = |limit: &str, service: &str, measure: &str| {
         format!("place q; timed in: () -> q, rate 1{limit}; timed out: q -> (), {service}; measure m = {measure};")
     };
@@ -76,10 +76,10 @@ fn every_engine_can_be_forced_and_no_other_then_answers() {
         ["no network of stations", general, "no network of stations", steady],
         ["needs a time bound", general, "needs a time bound", "needs a time bound"],
     ];
-    let first_tries = Vec::from_iter(ENGINES.iter().filter(|engine| !engine.is_second_try()));
-    assert_eq!(models.len(), first_tries.len());
-    for (own, engine) in first_tries.into_iter().enumerate() {
-        let forced = |model: &str| solve_with(model, &Options { engine: Some(engine.name()), ..Options::default() });
+    let names =
+        ["the Markov chain", "the regenerative method", "the matrix-geometric method", "product form", "truncation"];
+    for (own, name) in names.into_iter().enumerate() {
+        let forced = |model: &str| solve_with(model, &Options { engine: Some(name), ..Options::default() });
         forced(&models[own].0).gives("m", models[own].1);
         let others = (0..models.len()).filter(|&index| index != own);
         for (index, reason) in others.zip(reasons[own]) {

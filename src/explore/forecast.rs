@@ -5,7 +5,7 @@
 
 use super::markings::Markings;
 use super::walk::{Exploration, Explorer};
-use crate::net::{Net, PlaceId, TransitionId};
+use crate::net::{Net, PlaceId, Transition, TransitionId};
 use crate::transform::{Parts, Subnet, changed_places};
 use rand::seq::SliceRandom;
 use rand::{RngExt, SeedableRng};
@@ -35,6 +35,8 @@ impl Thoroughness {
 
 /// The rounds take turns at clusters of up to so many places.
 const CLUSTER_PLACES: [usize; 4] = [4, 3, 8, 2];
+/// Larger expressions are taken to read many places.
+const MOST_NODES: usize = 100;
 
 pub fn forecast(net: &Net, thoroughness: Thoroughness) -> Forecast {
     let mut best = Forecast::default();
@@ -45,9 +47,13 @@ pub fn forecast(net: &Net, thoroughness: Thoroughness) -> Forecast {
         return best;
     }
     let changed: Vec<Vec<PlaceId>> = net.transitions.iter().map(changed_places).collect();
+    let reads_many = |transition: &Transition| net.reads_within(transition.exprs(), MOST_NODES).is_none_or(|reads| reads.places.len() > CLUSTER_PLACES[0]);
+    let is_wide: Vec<bool> = net.transitions.iter().map(reads_many).collect();
     let tries = thoroughness.work_per_round / (1 + net.exprs.len() + net.transitions.len());
     for most_places in CLUSTER_PLACES.into_iter().cycle().take(thoroughness.rounds) {
+        // One that reads many places would keep most of the others out.
         timed.shuffle(&mut random);
+        timed.sort_by_key(|&id| is_wide[id]);
         let mut active = with_immediates(&moved, &changed, Vec::new());
         for &id in timed.iter().take(tries) {
             let more = with_immediates(&moved, &changed, [&active[..], &[id]].concat());

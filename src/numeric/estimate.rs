@@ -114,7 +114,7 @@ impl Estimate {
         let value = self.value + other.value;
         Self {
             value,
-            error: self.error + other.error + f64::EPSILON * value.abs(),
+            error: or_infinite(self.error + other.error + f64::EPSILON * value.abs()),
             grade: self.grade.joined(other.grade, Interval::plus),
             method: self.method.or(other.method),
             further_methods: self.further_methods.clone(),
@@ -128,7 +128,7 @@ impl Estimate {
         let scaled_error = if self.error.is_finite() { self.error * factor.abs() } else { self.error };
         Self {
             value,
-            error: scaled_error + if is_exact { 0.0 } else { f64::EPSILON * value.abs() },
+            error: or_infinite(scaled_error + if is_exact { 0.0 } else { f64::EPSILON * value.abs() }),
             grade: self.grade.joined(Grade::Proved(Interval::point(factor)), Interval::times),
             ..self.clone()
         }
@@ -145,7 +145,7 @@ impl Estimate {
         let range = Interval::around(self.value, self.error).times(Interval::around(other.value, other.error));
         Self {
             value,
-            error: range.radius_about(value),
+            error: or_infinite(range.radius_about(value)),
             grade: self.grade.joined(other.grade, Interval::times),
             shortfall: self.shortfall.clone().or_else(|| other.shortfall.clone()),
             ..self.clone()
@@ -163,6 +163,11 @@ impl Estimate {
     fn is_exactly_zero(&self) -> bool {
         self.value == 0.0 && self.error == 0.0
     }
+}
+
+/// An infinite error times 0 is not a number, which `max` and comparisons would pass over.
+fn or_infinite(error: f64) -> f64 {
+    if error.is_nan() { f64::INFINITY } else { error }
 }
 
 #[cfg(test)]

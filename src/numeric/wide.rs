@@ -33,6 +33,15 @@ impl Wide {
         Self::quotient(self.in_scale(scale) + other.in_scale(scale), 1.0, scale)
     }
 
+    pub fn is_zero(self) -> bool {
+        self.fraction == 0.0
+    }
+
+    /// The quotient, which must lie in the range of a double.
+    pub fn over(self, other: Self) -> f64 {
+        self.in_scale(other.scale) / other.fraction
+    }
+
     pub fn dot<'a>(pairs: impl Iterator<Item = (&'a Self, &'a Self)> + Clone) -> Self {
         let products = pairs.map(|(a, b)| Self { fraction: a.fraction * b.fraction, scale: a.scale + b.scale });
         let scale = products.clone().map(Self::scale).max().unwrap_or(0);

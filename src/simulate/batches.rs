@@ -86,6 +86,7 @@ impl Batches {
             cells: distances.iter().flat_map(|lane| lane[warm_up..].iter().map(cell)).collect(),
             trials: (LANES * self.runs_each * (count - warm_up)) as f64 * self.length / self.unit,
             bias,
+            has_spent_place: false,
             doubt,
             need,
         }

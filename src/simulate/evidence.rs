@@ -58,6 +58,8 @@ pub struct Evidence {
     pub trials: f64,
     /// Above what the runs may be off by together.
     pub bias: f64,
+    /// Whether long runs have all left a place for good with other tokens than it started with.
+    pub has_spent_place: bool,
     /// Why no interval can be given yet.
     pub doubt: Option<Doubt>,
     pub need: Need,
@@ -69,6 +71,8 @@ pub enum Doubt {
     Unsettled(Option<PlaceId>),
     SlowClock(TransitionId),
     UnlikeRuns,
+    /// Some other run might end up in another closed class.
+    FewRuns,
     /// The target is not rare enough for long runs.
     Ended,
     /// Nothing has looked for what the runs may have missed.
@@ -84,7 +88,7 @@ pub enum Doubt {
 impl Evidence {
     pub fn none() -> Self {
         let (partial, cells, doubt) = (Vec::new(), Vec::new(), Some(Doubt::NoRun));
-        Self { value: 0.0, partial, cells, trials: 0.0, bias: 0.0, doubt, need: Need::Either }
+        Self { value: 0.0, partial, cells, trials: 0.0, bias: 0.0, has_spent_place: false, doubt, need: Need::Either }
     }
 }
 
@@ -102,6 +106,7 @@ impl Doubt {
             }
             Self::Ended => "runs reach the target before they have settled".into(),
             Self::UnlikeRuns => "runs go on to reach the target at different rates".into(),
+            Self::FewRuns => "the net may end up in different sets of markings, and too few runs have been made".into(),
             Self::Unaudited => "the search for rare events that could matter has not ended".into(),
             Self::HardlySeen(id) => {
                 format!("`{}` can fire in a way that could matter, and has hardly been seen", name(id))

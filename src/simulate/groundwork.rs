@@ -1,6 +1,7 @@
 //! All that is worked out once for the simulation of some queries on one net.
 
 use super::ceiling::Ceilings;
+use super::destinies::Destinies;
 use super::fluid::Fluids;
 use super::kinship::Kinship;
 use super::reading::Quest;
@@ -20,6 +21,7 @@ pub struct Groundwork<'a> {
     pub ceilings: Ceilings<'a>,
     /// For each query, once it is asked.
     is_constant: Vec<OnceLock<bool>>,
+    destinies: Vec<OnceLock<Destinies>>,
     /// For each query, or one for all of them. With each, the wiring in which the rest of the net stands still.
     slices: Vec<(Slice, OnceLock<Wiring<'a>>)>,
 }
@@ -42,7 +44,15 @@ impl<'a> Groundwork<'a> {
         let slice = |quests: &[Quest]| (Slice::of(net, quests.iter().map(Quest::kind)), OnceLock::new());
         let slices = quests.chunks(together).map(slice).collect();
         let is_constant = vec![OnceLock::new(); quests.len()];
-        Ok(Self { is_constant, kinship: Kinship::of(&wiring), ceilings: Ceilings::new(net), wiring, quests, slices })
+        Ok(Self {
+            is_constant,
+            destinies: vec![OnceLock::new(); quests.len()],
+            kinship: Kinship::of(&wiring),
+            ceilings: Ceilings::new(net),
+            wiring,
+            quests,
+            slices,
+        })
     }
 
     /// For each query, the one that differs from it only by having the longest horizon.
@@ -61,6 +71,11 @@ impl<'a> Groundwork<'a> {
 
     pub fn is_constant(&self, query: usize) -> bool {
         *self.is_constant[query].get_or_init(|| self.ceilings.is_constant(self.quests[query]))
+    }
+
+    pub fn destinies(&self, query: usize) -> Destinies {
+        *self.destinies[query.min(self.slices.len() - 1)]
+            .get_or_init(|| Destinies::of(self.wiring.net, self.slice(query)))
     }
 
     pub fn slice(&self, query: usize) -> &Slice {

@@ -1,6 +1,7 @@
 //! What must be added to the spread of the lanes before an interval can be trusted.
 
 use super::census::Census;
+use super::destinies::Destinies;
 use super::evidence::{Doubt, Evidence, Need, Outlay};
 use super::groundwork::Groundwork;
 use super::lane::{LANES, QUANTILE};
@@ -65,6 +66,8 @@ const SAME: f64 = 1e-10;
 const HIDDEN_FACTOR: f64 = 2.0;
 /// A passage need not wait for a Pareto delay, so that counts only if the samples' own index is below this.
 const VISIBLE_INDEX: f64 = 4.0;
+/// A closed class that no run has entered is taken to earn at most so many times the value more or less.
+const OTHER_CLASS_FACTOR: f64 = 4.0;
 /// A pilot has seen whether an outcome can fire after so many rounds.
 const LEAST_ROUNDS: usize = 2;
 
@@ -138,6 +141,7 @@ impl<'h, 'a> Hearing<'h, 'a> {
         let is_sparse = distances.len() <= tail;
         if self.census.had_choice {
             self.allow_for_unseen(&mut finding, is_sparse);
+            self.allow_for_other_classes(&mut finding, evidence.has_spent_place);
         }
         if is_sparse {
             self.allow_for_sparse(&mut finding, &evidence, distances.first().copied().unwrap_or(0.0));
@@ -167,6 +171,25 @@ impl<'h, 'a> Hearing<'h, 'a> {
         if !is_explained {
             finding.margin += chance * finding.value.abs();
         }
+    }
+
+    /// However long they are, the runs tell nothing of a closed class that none of them has entered. Where the graph is too large
+    /// to show whether there is one, a place that is spent for good is the sign of it.
+    fn allow_for_other_classes(&self, finding: &mut Finding, has_spent_place: bool) {
+        let may_differ = || match self.groundwork.destinies(self.query) {
+            Destinies::One => false,
+            Destinies::Several => true,
+            Destinies::Unknown => has_spent_place,
+        };
+        if !self.quest.is_steady() || finding.is_split || !may_differ() {
+            return;
+        }
+        let width = self.groundwork.ceilings.range(self.quest).map_or(f64::INFINITY, |range| range.high - range.low);
+        let margin = RULE_OF_THREE / finding.outlay.runs * width.min(OTHER_CLASS_FACTOR * finding.value.abs());
+        if margin > finding.error() {
+            finding.need = finding.need.max(Need::MoreRuns);
+        }
+        finding.widen(margin, Some(Doubt::FewRuns));
     }
 
     /// One that leaves no variance.

@@ -51,6 +51,9 @@ const MOST_BATCHES: usize = 32;
 const MOST_JOINED: usize = 4;
 /// About so many firings make the first batches.
 const FIRST_FIRINGS: u64 = 1000;
+/// The run that was timed for that may have died early. Those that go on must have made so many on average, or they look steady
+/// only because they have hardly begun.
+const LEAST_FIRINGS: u64 = 100;
 /// A run's batches are longer or shorter than the mean by up to this part, with a triangular density.
 const STRETCH: f64 = 0.4;
 /// With fewer runs that have not ended, nothing tells whether they have settled.
@@ -236,7 +239,15 @@ impl<'a> Design<'a> for LongRuns<'a> {
             slowest_clock: self.slowest_clock(slice, |_| true),
             longest_period: self.slowest_clock(slice, |delay| self.is_regular(delay)).map_or(0.0, |clock| clock.1),
         };
-        batches.evidence()
+        let evidence = Evidence {
+            has_spent_place: self.settling.spent.iter().any(|&place| slice.places[place]),
+            ..batches.evidence()
+        };
+        let moving = Vec::from_iter(self.going().filter(|going| going.1.is_moving).map(|going| going.1.firings));
+        if !self.is_passage() && moving.iter().sum::<u64>() < LEAST_FIRINGS * moving.len() as u64 {
+            return Evidence { doubt: Some(Doubt::Unsettled(None)), need: Need::LongerRuns, ..evidence };
+        }
+        evidence
     }
 
     fn outlay(&self) -> Outlay {

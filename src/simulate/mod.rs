@@ -10,6 +10,7 @@ mod bins;
 mod ceiling;
 mod census;
 mod clocks;
+mod destinies;
 mod evidence;
 mod fluid;
 mod groundwork;

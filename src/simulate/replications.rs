@@ -93,6 +93,7 @@ impl<'a> Design<'a> for Replications<'a> {
             cells: self.batches.iter().flat_map(|batch| batch.cells.iter().enumerate().map(cell_mean)).collect(),
             trials: runs * LANES as f64,
             bias: 0.0,
+            has_spent_place: false,
             doubt: None,
             need: Need::Either,
         }

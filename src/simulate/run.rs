@@ -22,6 +22,8 @@ pub struct Run<'a> {
     pub clocks: Clocks,
     pub time: Time,
     pub firings: u64,
+    /// Whether a transition was a candidate when the next event was last sought.
+    pub is_moving: bool,
     /// The places that the last firing changed.
     pub changes: Vec<(PlaceId, i64)>,
     evaluator: Evaluator,
@@ -69,6 +71,7 @@ impl<'a> Run<'a> {
             clocks: Clocks::new(if wiring.has_clocks { net.transitions.len() } else { 0 }, wiring.classes.len()),
             time: Time::default(),
             firings: 0,
+            is_moving: false,
             changes: Vec::new(),
             evaluator,
             weights: wiring.classes.iter().map(|class| Weights::new(class.1.len())).collect(),
@@ -183,7 +186,9 @@ impl<'a> Run<'a> {
     #[inline(always)]
     pub fn next(&mut self, longest: f64, random: &mut Random) -> Result<(f64, Event), Diagnostic> {
         let mut next = (self.motion.next.0, if self.motion.next.0.is_finite() { Event::Fluid } else { Event::Never });
-        if let Some(class) = self.timed_class()? {
+        let class = self.timed_class()?;
+        self.is_moving = class.is_some();
+        if let Some(class) = class {
             // A clock goes before a level that meets a threshold at the same time, and may turn it back.
             if self.wiring.has_clocks
                 && let Some(end) = self.clocks.next_end(class)

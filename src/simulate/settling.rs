@@ -29,6 +29,8 @@ pub struct Watched {
 pub struct Settling {
     places: Vec<Option<usize>>,
     fluids: Vec<Option<usize>>,
+    /// Places that stay the same in the later half of all runs, and not as they were at first.
+    pub spent: Vec<PlaceId>,
     /// Places that grow for ever, and hold so much that more makes no difference.
     pub growing: Vec<PlaceId>,
 }
@@ -108,6 +110,7 @@ impl Watched {
         let mut settling = Settling {
             places: vec![Some(0); net.places.len()],
             fluids: vec![Some(0); net.fluids.len()],
+            spent: Vec::new(),
             growing: Vec::new(),
         };
         let mut kin: IndexMap<usize, Vec<usize>> = IndexMap::new();
@@ -115,6 +118,10 @@ impl Watched {
             // From the end of the shortest warm-up on.
             let later = runs.iter().flat_map(|run| &run[run.len() / LEAST_WARM_UP - 1..]);
             let least = || net.places[place].initial + later.clone().map(|own| own[column] as i64).min().unwrap_or(0);
+            let last_held = runs[0][last][column];
+            if last_held != 0.0 && runs.iter().flat_map(|run| &run[middle..]).all(|own| own[column] == last_held) {
+                settling.spent.push(place);
+            }
             if is_rising(column) && self.is_saturated(net, place, least()) {
                 settling.growing.push(place);
             } else {

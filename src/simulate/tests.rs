@@ -123,6 +123,20 @@ fn runs_that_end_in_different_classes_are_weighted() {
 }
 
 #[test]
+fn an_unlikely_class_behind_common_firings_is_not_missed() {
+    // If `fill` fires twice before `drain` does, with the chance 1 / 49, nothing empties `a` any more.
+    let model = "place a, b = 1; timed fill: () -> a, rate 1, inhibit 2 * a; timed drain: b -> (), rate 6;
+        timed empty: a -> (), rate 1, guard #a == 1 && #b == 0, priority 2; measure m = steady(#a);";
+    (1..=2).for_each(|seed| _ = simulate_with(model, 0.05, seed, u64::MAX).estimates("m", 0.5 + 1.5 / 49.0));
+}
+
+#[test]
+fn runs_are_not_as_short_as_one_that_has_died_at_once() {
+    let model = "place a = 1; timed die: a -> (), rate 1; measure m = 2 - steady(#a);";
+    (1..=40).for_each(|seed| _ = simulate_with(model, 0.1, seed, u64::MAX).estimates("m", 2.0));
+}
+
+#[test]
 fn what_is_hardly_seen_and_matters_is_found_or_named() {
     let spares = format!("{SPARES} timed mend: down -> up, rate 1;");
     simulate(&format!("{spares} measure m = steady(1 + (if #up == 0 then 1e11 else 0));"), 0.1)

@@ -9,6 +9,7 @@ mod growth;
 mod invariants;
 mod performance;
 mod pump;
+mod sharing;
 mod stations;
 
 pub use coverability::{Coverability, OMEGA, coverability};
@@ -16,7 +17,9 @@ pub use diagram::{Diagram, Edge, Formula, Reach, Readers};
 pub use drift::{Drift, Escape, quadratic_drift, repair_drift};
 pub use eventually::Eventually;
 pub use faults::Suspicion;
+pub use growth::Majorants;
 pub use invariants::{Incidence, Semiflow, place_bounds};
 pub use performance::{Bounds, SLACK, performance_bounds};
 pub use pump::{Pump, find_pumps, unstable};
+pub use sharing::eventual_speeds;
 pub use stations::{JobClass, Station, job_classes, least_markings};

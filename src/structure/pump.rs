@@ -157,7 +157,11 @@ impl Growth<'_> {
         match self.net.exprs.node(id) {
             Node::Tokens(_) => true,
             _ if self.ignores(vec![id]) => true,
-            &Node::Unary(Unary::ToReal | Unary::Sqrt, inner) => self.never_falls(inner),
+            &Node::Unary(Unary::ToReal | Unary::Sqrt | Unary::Exp | Unary::Ln, inner) => self.never_falls(inner),
+            &Node::Binary(Binary::Divide | Binary::Power, a, b) if self.ignores(vec![b]) => {
+                self.value(b) > 0.0 && self.value(a) >= 0.0 && self.never_falls(a)
+            }
+            &Node::Binary(Binary::Power, a, b) => self.value(a) >= 1.0 && self.value(b) >= 0.0 && self.never_falls(a) && self.never_falls(b),
             Node::Fold(Fold::Sum | Fold::Min | Fold::Max, parts) => parts.iter().all(|&part| self.never_falls(part)),
             Node::Fold(Fold::Product, parts) => {
                 parts.iter().all(|&part| self.never_falls(part) && self.value(part) >= 0.0)

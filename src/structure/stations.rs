@@ -6,8 +6,9 @@
 //! several that other classes need too. If each class is strongly connected, the net has a product form (Henderson,
 //! Lucic and Taylor, 1989). All jobs can go home and come back, so every marking that the invariants allow is reached.
 
+use super::sharing::sharers;
 use crate::markov::{Ctmc, Settings, steady_state};
-use crate::net::{Arc, CHANCE_TOLERANCE, Case, EVALUATION_ERROR, Evaluator, Net, PlaceId, Timing, TransitionId};
+use crate::net::{Arc, CHANCE_TOLERANCE, Case, EVALUATION_ERROR, Evaluator, Net, PlaceId, TransitionId};
 use indexmap::IndexSet;
 
 type Bag = Vec<(PlaceId, i64)>;
@@ -26,6 +27,8 @@ pub struct Station {
     /// The mean time that a lone job spends here for each unit of time at home.
     pub load: f64,
     pub is_immediate: bool,
+    /// The places that share its server, itself among them. None for a home that is not one place of its own.
+    pub sharers: Vec<PlaceId>,
 }
 
 /// The visits to the stations come from a chain of its own, whose error grows with the jobs. So it is asked for
@@ -96,6 +99,7 @@ pub fn job_classes(net: &Net) -> Option<Vec<JobClass>> {
             transitions,
             load: shares[bag],
             is_immediate: rank.immediate,
+            sharers: Vec::new(),
         })
     };
     let is_private = |station: &Station| matches!(station.bag[..], [(place, 1)] if uses[place] == 1);
@@ -106,36 +110,44 @@ pub fn job_classes(net: &Net) -> Option<Vec<JobClass>> {
             .iter()
             .position(|station| !is_private(station))
             .or_else(|| stations.iter().position(|station| !station.is_immediate))?;
+        for station in stations.iter_mut().filter(|station| is_private(station)) {
+            station.sharers = sharers_of(net, station)?;
+        }
         let home = stations.remove(home);
         stations.iter_mut().for_each(|station| station.load /= home.load);
-        let is_local = |station: &Station| {
-            station.transitions.iter().all(|&(id, _)| {
-                reads_only(
-                    net,
-                    id,
-                    station.bag.first().filter(|_| is_private(station) && !station.is_immediate).map(|entry| entry.0),
-                )
-            })
-        };
+        let is_steady = |&(id, _): &(TransitionId, f64)| has_constant_intensity(net, id);
         let holds_jobs = stations.iter().any(|station| !station.is_immediate);
         (holds_jobs
             && !home.is_immediate
             && stations.iter().all(is_private)
-            && stations.iter().chain([&home]).all(is_local))
+            && (is_private(&home) || home.transitions.iter().all(is_steady)))
         .then_some(JobClass { home, stations, load_error })
     };
-    (0..=class_of.iter().copied().max()?).map(class).collect()
+    let classes: Vec<JobClass> = (0..=class_of.iter().copied().max()?).map(class).collect::<Option<_>>()?;
+    let stations = || classes.iter().flat_map(|class| class.stations.iter().chain([&class.home]));
+    let is_mutual = |own: &Station| {
+        own.sharers.len() < 2 || stations().filter(|other| other.sharers == own.sharers).count() == own.sharers.len()
+    };
+    let are_mutual = stations().all(is_mutual);
+    are_mutual.then_some(classes)
 }
 
-/// With no place, its rate must be the same whenever it is enabled.
-fn reads_only(net: &Net, id: TransitionId, place: Option<PlaceId>) -> bool {
-    let transition = &net.transitions[id];
-    match place {
-        Some(place) => net
-            .reads_within(transition.exprs(), 1000)
-            .is_some_and(|reads| reads.places.iter().all(|&read| read == place)),
-        None => {
-            transition.constant_intensity(&net.exprs).is_some() && !matches!(transition.timing, Timing::General { .. })
+/// For a station that is one place of its own. `None` if its rates read the marking in another way.
+fn sharers_of(net: &Net, station: &Station) -> Option<Vec<PlaceId>> {
+    /// Larger expressions are not looked into.
+    const MOST_NODES: usize = 1000;
+    let place = station.bag[0].0;
+    let of_transition = |&(id, _): &(TransitionId, f64)| {
+        let reads = net.reads_within(net.transitions[id].exprs(), MOST_NODES)?;
+        match station.is_immediate {
+            true => has_constant_intensity(net, id).then(|| vec![place]),
+            false if reads.places.iter().all(|&read| read == place) => Some(vec![place]),
+            false => sharers(net, id, place),
         }
-    }
+    };
+    station.transitions.iter().map(of_transition).reduce(|a, b| a.filter(|a| Some(a) == b.as_ref()))?
+}
+
+fn has_constant_intensity(net: &Net, id: TransitionId) -> bool {
+    net.transitions[id].constant_intensity(&net.exprs).is_some()
 }

@@ -5,7 +5,7 @@ use super::reward_model::{Differentiation, RewardModel};
 use crate::diagnostic::{Diagnostic, Kind, counted};
 use crate::engines::engine::{Cost, Engine};
 use crate::engines::request::{Refusal, Reply, Request};
-use crate::engines::survey::Survey;
+use crate::engines::survey::{LARGE_GRAPH_MOVES, Survey};
 use crate::explore::{Exploration, Explorer, Forecast, Symmetry, Thoroughness};
 use crate::markov::Generator;
 use crate::net::{ExprId, Fold, Node};
@@ -17,8 +17,6 @@ pub struct CtmcEngine;
 /// Derivatives on the same chain, by differences.
 pub struct DifferenceEngine;
 
-/// Once a graph has so many moves, which takes about a second, it is worth finding out whether it can fit.
-const MOVES_BEFORE_FORECAST: usize = 8_000_000;
 /// The markings before a target get so many moves where the whole graph cannot fit, and where it is infinite.
 const MOST_MOVES_OF_HUGE: usize = 40_000_000;
 const MOST_MOVES_OF_ENDLESS: usize = 4_000_000;
@@ -116,13 +114,14 @@ fn on_large_graph(survey: &mut Survey, symmetry: &Symmetry, requests: &[&Request
     }
     refuse_hopeless(survey, symmetry, Thoroughness::GLANCE)?;
     if is_shared {
-        if !survey.explore_for(MOVES_BEFORE_FORECAST)? {
+        if !survey.explore_until_large()? {
+            survey.findings.no_graph.clone().map_or(Ok(()), Err)?;
             refuse_hopeless(survey, symmetry, Thoroughness::STUDY)?;
         }
         return on_shared_graph(survey, requests);
     }
     let mut explorer = survey.start_exploring(symmetry)?;
-    if !explorer.run_for(MOVES_BEFORE_FORECAST)? {
+    if !explorer.run_for(LARGE_GRAPH_MOVES)? {
         refuse_hopeless(survey, symmetry, Thoroughness::STUDY)?;
     }
     let graph = explorer.complete()?;
@@ -151,7 +150,7 @@ fn up_to_target(
             Err(fault) if fault.kind == Kind::Model => return Err(fault.into()),
             Ok(false) | Err(_) => return Err(unbounded),
         }
-    } else if !explorer.run_for(MOVES_BEFORE_FORECAST)?
+    } else if !explorer.run_for(LARGE_GRAPH_MOVES)?
         && let Err(too_large) = refuse_hopeless(survey, symmetry, Thoroughness::STUDY)
         && !explorer.run_for(MOST_MOVES_OF_HUGE)?
     {

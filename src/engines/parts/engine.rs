@@ -38,7 +38,7 @@ type Moment = Option<ExprId>;
 
 impl Engine for PartsEngine {
     fn name(&self) -> &'static str {
-        "independent parts"
+        "splitting into parts"
     }
 
     fn offer(&self, survey: &mut Survey, request: &Request) -> Result<Cost, Refusal> {

@@ -97,7 +97,8 @@ fn measured(integrand: &mut dyn Integrand, spans: &[[f64; 2]]) -> Result<Vec<Tim
     let times = Vec::from_iter(spans.iter().flat_map(|&ends| (0..=STEPS).map(move |step| point(ends, step))));
     let (readings, integrals) = (integrand.at(&times)?, integrand.part_integrals(spans.as_flattened())?);
     let (fine, coarse) = (weights(STEPS), weights(STEPS / 2));
-    let span = |((&ends, readings), integrals): ((&[f64; 2], &[CurvePoint]), &[Vec<Estimate>])| {
+    let span = |(index, &ends): (usize, &[f64; 2])| {
+        let (readings, integrals) = (&readings[index * (STEPS + 1)..][..=STEPS], &integrals[2 * index..][..2]);
         let rule = |weights: &[f64], stride: usize, select: &dyn Fn(&CurvePoint) -> &Estimate| {
             let terms = readings.iter().step_by(stride).zip(weights);
             terms.fold(Estimate::exact(0.0), |sum, (reading, weight)| {
@@ -114,7 +115,7 @@ fn measured(integrand: &mut dyn Integrand, spans: &[[f64; 2]]) -> Result<Vec<Tim
             (integral.value - rule(&coarse, 2, &|reading| &reading.term).value).abs() + ROUNDING * integral.value.abs();
         TimeSpan { ends, difference, integral, misses: (0..integrals[0].len()).map(miss).collect() }
     };
-    Ok(spans.iter().zip(readings.chunks(STEPS + 1)).zip(integrals.chunks(2)).map(span).collect())
+    Ok(spans.iter().enumerate().map(span).collect())
 }
 
 /// On a span of length 1, for an even number of steps (Waldvogel, 2006).

@@ -52,7 +52,7 @@ pub fn split(panel: &mut Panel, reward: &Reward) -> Result<RewardTerms, Refusal>
     items.extend(reward.impulses.iter().map(|&(id, factor)| (factor, Some(id))));
 
     let read = readers(&panel.net, &panel.parts, items.iter().map(|item| item.0));
-    let mut by_part: IndexMap<usize, (Vec<ExprId>, Vec<(TransitionId, ExprId)>)> = IndexMap::new();
+    let mut by_part: IndexMap<usize, (Vec<ExprId>, Vec<_>)> = IndexMap::new();
     let (mut terms, mut constants) = (RewardTerms::default(), Vec::new());
     for (expr, impulse) in items {
         let fired = impulse.map_or(Reach::Nothing, |id| Reach::One(panel.parts.of_transitions[id]));

@@ -1,7 +1,6 @@
 //! When a product form applies.
 
-use super::network;
-use super::terms::terms;
+use super::{joint, network};
 use crate::engines::engine::{Cost, Engine, steady_reward, together_or_alone};
 use crate::engines::request::{Refusal, Reply, Request};
 use crate::engines::survey::Survey;
@@ -17,21 +16,36 @@ impl Engine for ProductFormEngine {
 
     fn offer(&self, survey: &mut Survey, request: &Request) -> Result<Cost, Refusal> {
         survey.require_markovian()?;
-        let reward = steady_reward(request)?;
+        steady_reward(request)?;
         classes(survey)?;
-        if !survey.net.assertions.is_empty() {
-            return Err(Refusal::because("it cannot check an `assert`"));
-        }
-        terms(survey.net, reward.rate)?;
         if survey.options.method.is_some() && survey.pumps().is_empty() {
             return Err(Refusal::because("--method asks for the graph"));
         }
-        Ok(if survey.options.prefers_graph() { Cost::LastResort } else { Cost::Structure })
+        Ok(if survey.options.prefers_graph() || (!survey.options.reduce && survey.pumps().is_empty()) {
+            Cost::LastResort
+        } else {
+            Cost::Structure
+        })
     }
 
     fn answer(&self, survey: &mut Survey, requests: &[&Request]) -> Result<Vec<Reply>, Refusal> {
         let classes = classes(survey)?;
-        together_or_alone(requests, |rewards| network::solve(survey.net, &classes, rewards, survey.options))
+        let Survey { net, options, .. } = *survey;
+        let mut replies = match together_or_alone(requests, |rewards| network::solve(net, &classes, rewards, options)) {
+            Err(unsplit @ Refusal::NotApplicable(_)) => vec![Err(unsplit); requests.len()],
+            other => other?,
+        };
+        for (reply, request) in replies.iter_mut().zip(requests) {
+            if let Err(Refusal::NotApplicable(_)) = reply {
+                *reply = joint::solve(net, &classes, steady_reward(request)?, options);
+            }
+        }
+        // It has worked out every rate, but has looked at no assertion.
+        survey.findings.has_left_out = true;
+        if replies.iter().any(Result::is_ok) {
+            survey.findings.checked_transitions.extend(0..net.transitions.len());
+        }
+        Ok(replies)
     }
 }
 

@@ -39,6 +39,13 @@ struct Network<'a> {
 }
 
 pub fn solve(net: &Net, classes: &[JobClass], rewards: &[&Reward], options: &Options) -> Result<Vec<Reply>, Refusal> {
+    if classes
+        .iter()
+        .flat_map(|class| class.stations.iter().chain([&class.home]))
+        .any(|station| station.sharers.len() > 1)
+    {
+        return Err(Refusal::because("several places share a server"));
+    }
     let terms: Vec<Vec<ProductTerm>> =
         rewards.iter().map(|reward| terms(net, reward.rate)).collect::<Result<_, _>>()?;
     let mut network = Network {
@@ -331,7 +338,7 @@ fn series(load: f64, speeds: &[f64]) -> Vec<Wide> {
 }
 
 /// `None` unless all its transitions speed up alike, which keeps the routing fixed.
-fn speed(net: &Net, station: &Station, count: i64, tokens: &mut [i64]) -> Option<f64> {
+pub fn speed(net: &Net, station: &Station, count: i64, tokens: &mut [i64]) -> Option<f64> {
     tokens[station.bag[0].0] = count;
     let mut evaluator = Evaluator::default();
     let mut speeds = station

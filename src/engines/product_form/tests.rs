@@ -47,3 +47,45 @@ fn the_stations_of_an_open_network_are_independent() {
         measure m = steady(#a * #b); measure idle = steady(#a == 0 && #b == 0);";
     solve_by(ProductFormEngine, open).gives("m", 1.0 / 3.0).gives("idle", 0.375);
 }
+
+#[test]
+fn classes_that_share_a_server_agree_with_the_graph_and_their_near_misses_are_not_taken() {
+    let model = |first: &str, second: &str| {
+        format!(
+            "place home[c in 1..2] = 2 + 2 * c, cpu[c in 1..2], disk[c in 1..2]; let n = #cpu[1] + #cpu[2];
+            timed ask[c in 1..2]: home[c] -> cpu[c], rate 0.3 * c, servers inf;
+            timed one: cpu[1] -> {{ 0.5: home[1], 0.5: disk[1] }}, rate {first}; timed two: cpu[2] -> disk[2], rate {second};
+            timed read[c in 1..2]: disk[c] -> home[c], rate c / (#disk[1] + #disk[2]), servers inf;
+            measure m = steady(#cpu[1]); measure flow = throughput(two); measure mixed = steady(n > #disk[2] && #home[1] * #disk[1] != 2);"
+        )
+    };
+    agrees_with_the_graph(&model("3 * #cpu[1] / n", "#cpu[2] / n * 2"));
+    agrees_with_the_graph(&model("3 * #cpu[1] * min(1, 2 / n)", "#cpu[2] * min(1, 2 / n)"));
+    for (first, second) in [
+        ("3 * #cpu[1] / n", "#cpu[2] * min(1, 2 / n)"),
+        ("3 * #cpu[1] / n", "2"),
+        ("3 / n", "2 / n"),
+        ("#cpu[1] / (n + #cpu[1])", "#cpu[2] / (n + #cpu[1])"),
+    ] {
+        solve_by(ProductFormEngine, &model(first, second)).refuses("m", &["product form does not apply"]);
+    }
+}
+
+#[test]
+fn rewards_that_do_not_split_agree_with_the_graph() {
+    agrees_with_the_graph(
+        "place at[i in 1..5] = if i == 1 then 9 else 0; timed serve[i in 1..5]: at[i] -> at[i % 5 + 1], rate 1 + i / 4, servers 1 + i % 2;
+        measure half = steady(#at[1] + #at[2] + #at[4] > 4); measure most = steady(max(i in 1..5: #at[i]));
+        measure busy = steady(count(i in 1..5: #at[i] > 1) >= 3); measure again = steady((#at[1] + #at[2]) * #at[2] % 4 - 0.5 * #at[3]);",
+    );
+}
+
+#[test]
+fn open_and_mixed_networks_with_a_shared_server_have_their_closed_forms() {
+    let model = "place a, b, idle = 1, c; let n = #a + #b + #c;
+        timed x: () -> a, rate 0.2; timed y: () -> b, rate 0.6; timed z: idle -> c, rate 1;
+        timed p: a -> (), rate #a / n; timed q: b -> (), rate 2 * #b / n; timed r: c -> idle, rate 2 * #c / n;
+        measure thinking = steady(#idle); measure first = steady(#a); measure long = steady(#a + #b > 200 && #c == 0);";
+    // The open jobs leave the closed one half of the server.
+    solve_by(ProductFormEngine, model).gives("thinking", 0.5).gives("first", 0.6).gives("long", 0.5_f64.powi(202));
+}

@@ -15,6 +15,8 @@ pub struct Horizon<'a> {
     pub net: &'a Net,
     pub bounds: &'a [Option<i64>],
     pub stop_at: Option<ExprId>,
+    /// Whether the net is known to be unbounded, so that no other engine could do better.
+    pub is_endless: bool,
     /// The most markings that will be explored.
     pub most_markings: usize,
     /// For each graph so far, the mean time that a run stays in it, in units of the shortest horizon.
@@ -67,6 +69,7 @@ impl Assess for Horizon<'_> {
             match self.foretold_failure(graph).filter(|_| {
                 would_gain && is_longest && reply.as_ref().is_ok_and(|found| !options.accepts(found.value, found.error))
             }) {
+                Some(failure) if self.is_endless => replies.push((Err(Refusal::Final(failure)), false)),
                 Some(failure) => replies.push((Err(failure.into()), false)),
                 None => replies.push((reply.map(|estimate| Estimate { method: Some(METHOD), ..estimate }), would_gain)),
             }

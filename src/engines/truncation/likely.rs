@@ -30,19 +30,25 @@ const MOST_TIMED: usize = 16_000_000;
 const MOST_UNTIMED: usize = 2_000_000;
 const MOST_MOVES: usize = 60_000_000;
 /// A value that is still 0 after so many may be exactly so, and no bound would then be small enough.
-const MOST_FOR_ZERO: usize = 100_000;
+const MOST_FOR_ZERO: usize = 50_000;
 
 /// What a group of requests needs beside the net.
 struct Scope<'a> {
     conditions: &'a [ExprId],
     bounds: &'a [Option<i64>],
     growing: &'a [PlaceId],
+    /// Whether the net is known to be unbounded.
+    is_endless: bool,
     most_markings: usize,
 }
 
 impl Engine for LikelyEngine {
     fn name(&self) -> &'static str {
-        "likely markings"
+        "exploring the likely markings"
+    }
+
+    fn is_slow_to_offer(&self) -> bool {
+        true
     }
 
     fn offer(&self, survey: &mut Survey, request: &Request) -> Result<Cost, Refusal> {
@@ -51,15 +57,25 @@ impl Engine for LikelyEngine {
         if request.is_derivative() {
             return Err(Refusal::because("it gives no derivatives"));
         }
-        let is_promising =
-            !survey.options.prefers_graph() && (is_last_hope(survey) || least_markings(survey) > SLOW_GRAPH);
+        if survey.options.prefers_graph() || survey.options.engine.is_some() {
+            return Ok(Cost::LastResort);
+        }
+        let is_promising = if is_last_hope(survey) || least_markings(survey) > SLOW_GRAPH {
+            true
+        } else if request.query.kind.conditions().is_empty() {
+            // The Markov chain would go on from there.
+            !survey.explore_until_large()?
+        } else {
+            !survey.growing_places().is_empty()
+        };
         Ok(if is_promising { Cost::PartOfGraph } else { Cost::LastResort })
     }
 
     fn answer(&self, survey: &mut Survey, requests: &[&Request]) -> Result<Vec<Reply>, Refusal> {
         survey.has_graph()?;
         let is_trial = survey.options.engine.is_none() && !is_last_hope(survey);
-        let share = if is_trial { (least_markings(survey).max(SLOW_GRAPH) / TRIAL_SHARE) as usize } else { usize::MAX };
+        let is_endless = !survey.pumps().is_empty();
+        let share = if is_trial && survey.growing_places().is_empty() { (least_markings(survey).max(SLOW_GRAPH) / TRIAL_SHARE) as usize } else { usize::MAX };
         let (bounds, mut growing) = (survey.bounds().to_vec(), survey.growing_places());
         growing.extend(survey.pumps().iter().flat_map(|pump| &pump.places));
         growing.sort_unstable();
@@ -79,7 +95,7 @@ impl Engine for LikelyEngine {
         for ((conditions, is_timed, _), indices) in groups {
             let group: Vec<&Request> = indices.iter().map(|&index| requests[index]).collect();
             let most_markings = share.min(if is_timed { MOST_TIMED } else { MOST_UNTIMED });
-            let scope = Scope { conditions: &conditions, bounds: &bounds, growing: &growing, most_markings };
+            let scope = Scope { conditions: &conditions, bounds: &bounds, growing: &growing, is_endless, most_markings };
             let answered = match solve(survey, &scope, &group) {
                 Err(fault @ Refusal::Final(_)) => return Err(fault),
                 other => other.unwrap_or_else(|refusal| vec![Err(refusal); group.len()]),
@@ -125,7 +141,7 @@ fn solve(survey: &mut Survey, scope: &Scope, requests: &[&Request]) -> Result<Ve
         || Refusal::because("no proof was found that the net keeps coming back from the markings that it leaves out");
     if kind.time().is_some() {
         let horizon =
-            Horizon { net, bounds: scope.bounds, stop_at, most_markings: scope.most_markings, stays: Vec::new() };
+            Horizon { net, bounds: scope.bounds, stop_at, is_endless: scope.is_endless, most_markings: scope.most_markings, stays: Vec::new() };
         return in_rounds(survey, net, explorer, &mut { horizon }, scope, requests);
     }
     if matches!(kind, QueryKind::Reach { .. }) {
@@ -196,9 +212,8 @@ fn in_rounds(
         let mut still_open = Vec::new();
         for (index, (reply, would_gain)) in open.into_iter().zip(found) {
             let is_short = |found: &Estimate| {
-                let may_be_zero = found.value == 0.0 && found.error.is_finite();
-                !options.accepts(found.value, found.error)
-                    && !(may_be_zero && (graph.expanded > MOST_FOR_ZERO || found.error < LEAST_UNDISTURBED))
+                let may_be_zero = found.value == 0.0 && found.error.is_finite() && graph.expanded > MOST_FOR_ZERO;
+                !options.accepts(found.value, found.error) && !may_be_zero && found.error > LEAST_UNDISTURBED
             };
             still_open.extend((would_gain && reply.as_ref().is_ok_and(is_short)).then_some(index));
             replies[index] = reply;

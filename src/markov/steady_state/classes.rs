@@ -196,10 +196,16 @@ impl<'a> Classes<'a> {
     /// For each index, the mean over the classes of their estimates.
     fn weighted(&self, by_class: &[Vec<Estimate>], settings: &Settings) -> Vec<Estimate> {
         let mut means = by_class[0].clone();
+        for (index, mean) in means.iter_mut().enumerate() {
+            if let Some(unknown) = by_class.iter().map(|class| &class[index]).find(|own| !own.error.is_finite()) {
+                *mean = Estimate { error: f64::INFINITY, ..unknown.clone() };
+            }
+        }
         let differs = |&index: &usize| {
-            by_class
-                .iter()
-                .any(|class| (class[index].value, class[index].error) != (means[index].value, means[index].error))
+            means[index].error.is_finite()
+                && by_class
+                    .iter()
+                    .any(|class| (class[index].value, class[index].error) != (means[index].value, means[index].error))
         };
         let differing: Vec<usize> = (0..means.len()).filter(differs).collect();
         if differing.is_empty() {

@@ -75,6 +75,9 @@ fn of_mean(
     let precision = (settings.precision * SPARE_PRECISION).max(TIGHTEST_PRECISION);
     let settings = &Settings { precision, certify: false, ..*settings };
     let solved = choice::solve(chain, Interest::Everything, settings);
+    if !solved.relative_error.is_finite() {
+        return vec![Estimate::unknown(solved.shortfall.unwrap_or_default()); perturbations.len()];
+    }
     let anchor = solved.most_probable();
     let (reward, reward_error) = reward(anchor);
     let sizes = reward.map(f64::abs);

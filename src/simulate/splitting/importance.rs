@@ -283,3 +283,16 @@ impl Chart {
         self.sightings.entry(pattern).or_insert(Sighting { first_round: round, ..Sighting::default() })
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_full_chart_sights_nothing_new_and_still_counts_what_it_knows() {
+        let mut atlas = Atlas { charts: vec![Chart::default()], marks: vec![(0.0, 0.0)], steps: 0.0, extent: 0.0 };
+        (0..2 * MOST_SIGHTED as u64).chain([7]).for_each(|pattern| atlas.enter(0, pattern, 1.0));
+        assert_eq!(atlas.charts[0].sightings.len(), MOST_SIGHTED);
+        assert_eq!(atlas.charts[0].sightings[&7].entries, 2.0);
+    }
+}

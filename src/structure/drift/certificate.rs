@@ -3,6 +3,7 @@
 use crate::net::{Net, Reward};
 use crate::structure::growth::{Majorant, Majorants};
 
+pub type Core = Vec<(Vec<i64>, f64)>;
 pub type MarkingFunction = Box<dyn Fn(&[i64]) -> f64>;
 
 /// In every reachable tangible marking that ends no run, the potential V is at least 0, and its drift is at most -f plus the
@@ -13,7 +14,7 @@ pub type MarkingFunction = Box<dyn Fn(&[i64]) -> f64>;
 pub struct Drift {
     pub potential: MarkingFunction,
     /// The only markings that have an excess, each with it. Some may not be reachable.
-    pub core: Vec<(Vec<i64>, f64)>,
+    pub core: Core,
     pub degree: f64,
     /// Of the other places, in vanishing markings too.
     pub bounds: Vec<Option<i64>>,

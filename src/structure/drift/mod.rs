@@ -19,3 +19,4 @@ pub use certificate::Drift;
 pub use escape::Escape;
 pub use quadratic::quadratic_drift;
 pub use repairs::repair_drift;
+pub use symbolic::intensity_beyond;

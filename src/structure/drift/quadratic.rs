@@ -1,7 +1,7 @@
 //! A potential that is a power of a quadratic form in the unbounded places, with a linear term for each phase.
 
 use super::cells::{Cell, CellMove, Cells, locate};
-use super::certificate::{Drift, majorant};
+use super::certificate::{Core, Drift, majorant};
 use super::rows::{CellDrift, DriftRows};
 use crate::net::{ExprId, Net, PlaceId, Reward};
 use crate::numeric::multinomial::leading;
@@ -105,7 +105,7 @@ impl QuadraticForm {
     }
 
     /// The unit in which this power of the form is a potential for the `degree`, and the core.
-    fn verify(&self, cells: &Cells, power: usize, degree: usize) -> Option<(f64, Vec<(Vec<i64>, f64)>)> {
+    fn verify(&self, cells: &Cells, power: usize, degree: usize) -> Option<(f64, Core)> {
         let (mut unit, mut sides) = (f64::INFINITY, Vec::new());
         for cell in cells.cells.iter().filter(|cell| !cell.has_ended) {
             let size = cell.cone.tokens.iter().fold(Multinomial::number(1.0), |size, tokens| size.plus(tokens));

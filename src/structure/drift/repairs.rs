@@ -3,7 +3,7 @@
 //! Each token outside the places of the first marking weighs as much as the time that it would take to get home alone. The
 //! drift of that sum is bounded by branch and bound, over boxes of markings that keep the invariants.
 
-use super::certificate::Drift;
+use super::certificate::{Core, Drift};
 use crate::net::{
     Arc, CHANCE_TOLERANCE, Case, Evaluator, ExprId, Fold, Net, Node, PlaceId, Ranges, Timing, Transition, Type,
 };
@@ -157,7 +157,7 @@ fn sums_in_rates(net: &Net, bounds: &[Option<i64>]) -> Vec<TokenSum> {
 
 impl RepairProof<'_> {
     /// The markings in which the potential may fall more slowly, each with its excess in units of the `fall`.
-    fn core(&self, whole: MarkingBox, fall: f64) -> Option<Vec<(Vec<i64>, f64)>> {
+    fn core(&self, whole: MarkingBox, fall: f64) -> Option<Core> {
         let (mut pending, mut core) = (vec![whole], Vec::new());
         for _ in 0..MOST_WORK / (self.net.exprs.len() + self.net.transitions.len()) {
             let Some(next) = pending.pop() else { return Some(core) };

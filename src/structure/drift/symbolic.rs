@@ -363,6 +363,13 @@ impl<'a> ConeView<'a> {
     }
 }
 
+/// The range of a transition's rate where one place holds at least so many tokens, and the others none.
+pub fn intensity_beyond(net: &Net, id: TransitionId, place: usize, from: i64) -> Option<Interval> {
+    let mut tokens = vec![Multinomial::default(); net.places.len()];
+    tokens[place] = Multinomial::variable(0).plus(&Multinomial::number(from as f64));
+    ConeView::new(net, tokens).intensity(id).ok().map(|rate| rate.range())
+}
+
 /// Rounded down, of a whole number by one above 0.
 fn quotient(dividend: &Ratio, divisor: f64) -> Symbolic<Ratio> {
     let range = dividend.range();

@@ -1,5 +1,5 @@
-use super::TruncationEngine;
 use crate::engines::testing::solve_by;
+use crate::engines::truncation::TruncationEngine;
 
 const STREAM: &str = "place n; timed come: () -> n, rate 1;";
 

@@ -1,0 +1,2 @@
+mod breadth_first;
+mod likely;
