@@ -65,7 +65,7 @@ pub struct MethodArgs {
     /// Force a method for the long-run or the transient measures
     #[arg(long, value_parser = methods())]
     pub method: Option<Method>,
-    /// Do not lump interchangeable instances
+    /// Build the whole graph: do not slice, split or lump the net, or leave markings out
     #[arg(long)]
     pub no_reduce: bool,
 }

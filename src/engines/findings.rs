@@ -5,7 +5,7 @@ use crate::diagnostic::Diagnostic;
 use crate::explore::{Forecast, Graph, Thoroughness};
 use crate::net::{ExprId, Net, ParameterId, PlaceId, TransitionId};
 use crate::structure::{JobClass, Pump};
-use crate::transform::Parts;
+use crate::transform::IndependentParts;
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::collections::BTreeSet;
 use std::rc::Rc;
@@ -40,7 +40,7 @@ pub struct Findings {
     pub(super) bounds: Option<Vec<Option<i64>>>,
     pub(super) pumps: Option<Vec<Pump>>,
     pub(super) job_classes: Option<Option<Rc<[JobClass]>>>,
-    pub(super) parts: Option<Rc<Parts>>,
+    pub(super) parts: Option<Rc<IndependentParts>>,
     pub(super) forecast: Option<(Thoroughness, Forecast)>,
     /// For each parameter that was asked about, why the net has no derivative by it.
     pub(super) jumps: FxHashMap<ParameterId, Option<Diagnostic>>,

@@ -161,7 +161,8 @@ impl Routing {
                 Some(forced) => forced == engine.name(),
                 None => wants_second_try || !engine.is_second_try(),
             };
-            let can_wait = engine.is_slow_to_offer() && offers.iter().any(|offer: &(Cost, usize)| offer.0 < Cost::WholeGraph);
+            let can_wait =
+                engine.is_slow_to_offer() && offers.iter().any(|offer: &(Cost, usize)| offer.0 < Cost::WholeGraph);
             if self.is_settled || self.tried[index] || !is_allowed || can_wait {
                 continue;
             }

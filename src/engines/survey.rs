@@ -9,7 +9,7 @@ use crate::markov::Generator;
 use crate::net::{DifferentiatedNet, ExprId, Net, PlaceId, Query, TransitionId};
 use crate::numeric::Estimate;
 use crate::structure::{JobClass, Pump, find_pumps, job_classes, least_markings, place_bounds};
-use crate::transform::{Effects, Parts, Slicer, Subnet};
+use crate::transform::{Effects, IndependentParts, Slicer, Subnet};
 use indexmap::IndexMap;
 use std::cell::OnceCell;
 use std::rc::Rc;
@@ -127,8 +127,8 @@ impl<'a> Survey<'a> {
         self.slicer.get_or_init(|| Slicer::new(self.written, Effects::OnItsPlaces))
     }
 
-    pub fn parts(&mut self) -> Rc<Parts> {
-        self.findings.parts.get_or_insert_with(|| Rc::new(Parts::of(self.written))).clone()
+    pub fn parts(&mut self) -> Rc<IndependentParts> {
+        self.findings.parts.get_or_insert_with(|| Rc::new(IndependentParts::of(self.written))).clone()
     }
 
     /// Of the graph with no lumping. Each look can only raise it.
@@ -262,8 +262,9 @@ impl<'a> Survey<'a> {
 
     /// The indices of the requests that have each symmetry. One that singles a member out then costs the others nothing.
     pub fn by_symmetry(&self, requests: &[&Request]) -> Vec<(Symmetry, Vec<usize>)> {
-        let joint = self.symmetry_for(requests);
-        if requests.len() > MOST_SEPARATED || joint == self.symmetry_for(&[]) {
+        let joint =
+            if requests.len() == self.requests.len() { self.symmetry().clone() } else { self.symmetry_for(requests) };
+        if requests.len() == 1 || requests.len() > MOST_SEPARATED || joint == self.symmetry_for(&[]) {
             return vec![(joint, (0..requests.len()).collect())];
         }
         let mut groups: IndexMap<Symmetry, Vec<usize>> = IndexMap::new();

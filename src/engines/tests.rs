@@ -11,7 +11,7 @@ const RING: &str =
 fn each_request_takes_its_own_engine_and_a_refusal_loses_no_other() {
     let solved = solve(&format!(
         "{RING} measure held = steady(#at[1]); measure served = cumulative(fires(serve[1]), 2);
-        measure odd = steady(#at[1] * fires(serve[2])); measure two = 1 + 1;"
+        measure odd = steady(dead); measure two = 1 + 1;"
     ));
     solved.gives("held", 600.0).gives("served", 2.0).gives("two", 2.0);
     assert_eq!([&solved.answer("held").method, &solved.answer("served").method], ["product-form", "truncation"]);

@@ -1,12 +1,12 @@
 //! A lower bound on the number of markings, without listing them.
 //!
 //! Some transitions are held still, so that the others fall into small independent clusters. Every combination of their
-//! markings can be reached, so their numbers multiply. One such combination, drawn at random, starts the next round.
+//! markings can be reached, so their numbers multiply. One such combination, drawn from the later ones, starts the next round.
 
 use super::markings::Markings;
 use super::walk::{Exploration, Explorer};
 use crate::net::{Net, PlaceId, Transition, TransitionId};
-use crate::transform::{Parts, Subnet, changed_places};
+use crate::transform::{IndependentParts, Subnet, changed_places};
 use rand::seq::SliceRandom;
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
@@ -22,17 +22,21 @@ pub struct Forecast {
 #[derive(Clone, Copy, PartialEq)]
 pub struct Thoroughness {
     rounds: usize,
-    markings_per_cluster: usize,
-    /// The transitions that are tried, times the size of the net.
+    /// Of the transitions that are tried, times the size of the net: in one round, and in all.
     work_per_round: usize,
+    work: usize,
 }
 
 impl Thoroughness {
     /// Some milliseconds, and a part of a second.
-    pub const GLANCE: Self = Self { rounds: 2, markings_per_cluster: 200, work_per_round: 400_000 };
-    pub const STUDY: Self = Self { rounds: 24, markings_per_cluster: 20_000, work_per_round: 1_000_000 };
+    pub const GLANCE: Self = Self { rounds: 2, work_per_round: 400_000, work: 800_000 };
+    pub const STUDY: Self = Self { rounds: 250, work_per_round: 1_000_000, work: 10_000_000 };
 }
 
+/// Most rounds explore so many markings of each cluster, which spreads the tokens. One in the next explores the last.
+const FEW_MARKINGS: usize = 200;
+const DEEP_ROUNDS: usize = 25;
+const MANY_MARKINGS: usize = 10_000;
 /// The rounds take turns at clusters of up to so many places.
 const CLUSTER_PLACES: [usize; 4] = [4, 3, 8, 2];
 /// Larger expressions are taken to read many places.
@@ -47,27 +51,35 @@ pub fn forecast(net: &Net, thoroughness: Thoroughness) -> Forecast {
         return best;
     }
     let changed: Vec<Vec<PlaceId>> = net.transitions.iter().map(changed_places).collect();
-    let reads_many = |transition: &Transition| net.reads_within(transition.exprs(), MOST_NODES).is_none_or(|reads| reads.places.len() > CLUSTER_PLACES[0]);
+    let reads_many = |transition: &Transition| {
+        net.reads_within(transition.exprs(), MOST_NODES).is_none_or(|reads| reads.places.len() > CLUSTER_PLACES[0])
+    };
     let is_wide: Vec<bool> = net.transitions.iter().map(reads_many).collect();
-    let tries = thoroughness.work_per_round / (1 + net.exprs.len() + net.transitions.len());
-    for most_places in CLUSTER_PLACES.into_iter().cycle().take(thoroughness.rounds) {
+    let size = 1 + net.exprs.len() + net.transitions.len();
+    let tries = (thoroughness.work_per_round / size).min(timed.len());
+    let rounds = thoroughness.rounds.min(thoroughness.work / (1 + tries * size));
+    for (round, most_places) in (1..=rounds).zip(CLUSTER_PLACES.into_iter().cycle()) {
         // One that reads many places would keep most of the others out.
         timed.shuffle(&mut random);
         timed.sort_by_key(|&id| is_wide[id]);
         let mut active = with_immediates(&moved, &changed, Vec::new());
         for &id in timed.iter().take(tries) {
             let more = with_immediates(&moved, &changed, [&active[..], &[id]].concat());
-            let parts = Parts::among(net, &more);
+            let parts = IndependentParts::among(net, &more);
             if parts.of_places.iter().filter(|&&part| part == Some(parts.of_transitions[id])).count() <= most_places {
                 active = more;
             }
         }
-        let Some(clusters) = clusters(&moved, &active, thoroughness) else { break };
+        let Some(clusters) =
+            clusters(&moved, &active, if round % DEEP_ROUNDS == 0 { MANY_MARKINGS } else { FEW_MARKINGS })
+        else {
+            break;
+        };
         let (mut least_markings, mut spans) = (1.0, Vec::new());
         for (places, markings) in clusters {
             least_markings *= markings.len() as f64;
             spans.extend(places.iter().zip(markings.bounds()).map(|(&place, (least, most))| (least - most, place)));
-            let drawn = markings.tokens(random.random_range(0..markings.len()));
+            let drawn = markings.tokens(random.random_range(markings.len() / 2..markings.len()));
             places.into_iter().zip(drawn).for_each(|(place, count)| moved.places[place].initial = count);
         }
         if least_markings > best.least_markings {
@@ -104,8 +116,8 @@ fn with_immediates(net: &Net, changed: &[Vec<PlaceId>], mut active: Vec<Transiti
 }
 
 /// The places of each, and some of its markings. `None` if one cannot be explored by itself.
-fn clusters(net: &Net, active: &[TransitionId], thoroughness: Thoroughness) -> Option<Vec<(Vec<PlaceId>, Markings)>> {
-    let parts = Parts::among(net, active);
+fn clusters(net: &Net, active: &[TransitionId], most_markings: usize) -> Option<Vec<(Vec<PlaceId>, Markings)>> {
+    let parts = IndependentParts::among(net, active);
     let mut found = Vec::new();
     for (part, members) in parts.members.iter().enumerate().filter(|entry| entry.1.iter().any(|id| active.contains(id)))
     {
@@ -114,7 +126,7 @@ fn clusters(net: &Net, active: &[TransitionId], thoroughness: Thoroughness) -> O
         reads.transitions.iter().all(|id| members.contains(id)).then_some(())?;
         let cluster = Subnet::new(net, parts.places(net, part), members.clone());
         let mut explorer = Explorer::new(&cluster.net, Exploration::default()).ok()?;
-        explorer.run_until(thoroughness.markings_per_cluster).ok()?;
+        explorer.run_until(most_markings).ok()?;
         let markings = explorer.into_markings();
         found.push((cluster.places, markings));
     }

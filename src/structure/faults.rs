@@ -5,10 +5,10 @@ use crate::net::{
 };
 use crate::numeric::Interval;
 
-/// A place with no known bound is taken to hold no more. To get there takes a thousand firings or more, each of which adds
-/// at most the next.
+/// A place with no known bound is taken to hold no more. To get there from half of it takes half a million
+/// firings or more, each of which adds at most the next.
 const MANY_TOKENS: i64 = 1 << 40;
-const MOST_GAIN: f64 = (1 << 30) as f64;
+const MOST_GAIN: f64 = (1 << 20) as f64;
 
 pub struct Suspicion<'a> {
     net: &'a Net,
@@ -29,7 +29,9 @@ impl<'a> Suspicion<'a> {
 
     pub fn of_transition(&mut self, id: TransitionId) -> bool {
         let (net, transition) = (self.net, &self.net.transitions[id]);
-        if self.may_loop[id] {
+        let is_nearly_full =
+            |place: PlaceId| self.bounds[place].is_none() && net.places[place].initial > MANY_TOKENS / 2;
+        if self.may_loop[id] || transition.arcs().any(|arc| is_nearly_full(arc.place)) {
             return true;
         }
         if transition.exprs().iter().all(|&expr| net.exprs.constant(expr).is_some()) {

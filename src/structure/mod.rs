@@ -13,7 +13,7 @@ mod sharing;
 mod stations;
 
 pub use coverability::{Coverability, OMEGA, coverability};
-pub use diagram::{Diagram, Edge, Formula, Reach, Readers};
+pub use diagram::{Diagram, DiagramEdge, JointFormula, Reach, Readers};
 pub use drift::{Drift, Escape, quadratic_drift, repair_drift};
 pub use eventually::Eventually;
 pub use faults::Suspicion;

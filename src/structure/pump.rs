@@ -41,10 +41,15 @@ pub fn unstable(net: &Net, place: PlaceId, arrives: f64, leaves: f64) -> Diagnos
 /// the next. It decides only how soon an unbounded net is told from a large one.
 const MOST_MARKINGS: usize = 2000;
 const MOST_WORK: usize = 1_000_000;
+/// Beyond so many places times transitions, even the successors of the first markings would take too much memory.
+const MOST_SIZE: usize = 4_000_000;
 const LONGEST_CYCLE: usize = 100;
 
 /// Searches the first markings, and gives the shortest pump for each set of places found.
 pub fn find_pumps(net: &Net) -> Vec<Pump> {
+    if net.places.len() * net.transitions.len() > MOST_SIZE {
+        return Vec::new();
+    }
     let most = (MOST_WORK / (1 + net.places.len() * net.transitions.len())).min(MOST_MARKINGS);
     // The routes share most of their firings.
     let mut survivors: FxHashMap<Vec<PlaceId>, FxHashMap<(usize, TransitionId), bool>> = FxHashMap::default();
@@ -133,6 +138,8 @@ impl Growth<'_> {
             _ if self.ignores(vec![id]) => true,
             _ if self.net.exprs.tree_size(id) > MOST_NODES as _ => false,
             Node::Fold(Fold::Product | Fold::All, parts) => parts.iter().all(|&part| self.keeps_sign(part)),
+            Node::Unary(Unary::Exp, _) => true,
+            &Node::Binary(Binary::Power, base, _) => self.value(base) > 0.0 && self.keeps_sign(base),
             &Node::Binary(Binary::Divide, a, b) => self.keeps_sign(a) && self.keeps_sign(b),
             &Node::Binary(Binary::Greater | Binary::GreaterOrEqual, more, less)
             | &Node::Binary(Binary::Less | Binary::LessOrEqual, less, more) => {
@@ -161,7 +168,9 @@ impl Growth<'_> {
             &Node::Binary(Binary::Divide | Binary::Power, a, b) if self.ignores(vec![b]) => {
                 self.value(b) > 0.0 && self.value(a) >= 0.0 && self.never_falls(a)
             }
-            &Node::Binary(Binary::Power, a, b) => self.value(a) >= 1.0 && self.value(b) >= 0.0 && self.never_falls(a) && self.never_falls(b),
+            &Node::Binary(Binary::Power, a, b) => {
+                self.value(a) >= 1.0 && self.value(b) >= 0.0 && self.never_falls(a) && self.never_falls(b)
+            }
             Node::Fold(Fold::Sum | Fold::Min | Fold::Max, parts) => parts.iter().all(|&part| self.never_falls(part)),
             Node::Fold(Fold::Product, parts) => {
                 parts.iter().all(|&part| self.never_falls(part) && self.value(part) >= 0.0)

@@ -13,7 +13,7 @@ mod subnet;
 pub use clocks::{ClockedNet, FRESH, MarkedClock, unsupported_delay};
 pub use counting::{CountedNet, count_members};
 pub use editor::Editor;
-pub use parts::Parts;
+pub use parts::IndependentParts;
 pub use phases::{expand_lawless_phases, expand_phases};
 pub use slice::{Effects, Slice, Slicer, changed_places, changers};
 pub use subnet::Subnet;

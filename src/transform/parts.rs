@@ -4,7 +4,7 @@ use super::slice::{changed_places, resamples};
 use crate::net::{ExprId, Net, Node, PlaceId, TransitionId};
 use crate::numeric::DisjointSets;
 
-pub struct Parts {
+pub struct IndependentParts {
     /// `None` for a place that nothing changes. Any part may read it.
     pub of_places: Vec<Option<usize>>,
     pub of_transitions: Vec<usize>,
@@ -12,7 +12,7 @@ pub struct Parts {
     pub members: Vec<Vec<TransitionId>>,
 }
 
-impl Parts {
+impl IndependentParts {
     pub fn of(net: &Net) -> Self {
         Self::among(net, &Vec::from_iter(0..net.transitions.len()))
     }

@@ -35,7 +35,7 @@ fn a_long_timer_over_many_markings_gives_what_one_of_its_cycles_does() {
     let timer = "timed flush: t -> t, delay det(30), set a = 0, set b = 0;
         place c; timed more: () -> c, rate 1, inhibit 30 * c; timed less: c -> (), rate 1.2;";
     let done = run(
-        "solve -v",
+        "solve -v --no-reduce",
         &format!(
             "{} {timer} measure m = steady(#b + #a * fires(flush)); measure f = time_to(#a + #b == 18);",
             queues("")
@@ -54,10 +54,10 @@ fn a_long_timer_over_many_markings_gives_what_one_of_its_cycles_does() {
 
 #[test]
 fn two_clocks_at_once_are_left_to_the_simulator() {
-    let model = "place a = 1, b = 1; timed one: a -> a, delay det(1); timed two: b -> b, delay uniform(1, 2); measure m = throughput(two);";
+    let model = "place a = 1, b = 1; timed one: a -> a, delay det(1), set b = 1; timed two: b -> b, delay uniform(1, 2); measure m = throughput(two);";
     solve(model).fails(3, &["`one`", "`two`", "srn simulate"]);
     let many =
         "place up[i in 1..60] = 1, down[i in 1..60]; timed fail[i in 1..60]: up[i] -> down[i], delay weibull(2, i);";
-    run("solve --max-states 1e5", many).fails(3, &["run at once"]);
+    run("solve --max-states 1e5 --no-reduce", many).fails(3, &["run at once"]);
     assert!((run("simulate", model).value("m") - 2.0 / 3.0).abs() < 0.015);
 }

@@ -140,3 +140,22 @@ fn a_used_file_gives_its_modules_and_functions() {
     folder.write("parts.srn", "let two = 2; fn twice(x: real) = two * x; module Wait(r: real) { place p = 1; timed t: p -> (), rate r; let over = #p == 0; }");
     folder.run("solve model.srn --format json").gives("m", 0.25);
 }
+
+#[test]
+fn a_method_that_has_failed_gives_no_derivative_of_zero() {
+    let model = "param p = 1.0;
+        place s0 = 2;
+        place s1 = 2;
+        place s2 = 2;
+        immediate t1: 1 * s0 -> { 0.1: 0 * s1, 0.4: (), 0.5: s0 }, weight 5.2e-1 * #s0, guard #s0 < 2 && #s1 < 2, set s1 = 0;
+        immediate t2: 1 * s0 -> { 0.2: 2 * s2, 0.5: (), 0.3: s0 }, weight 6.5e-1 * (1 + #s1) ^ p, guard #s0 < 2 && #s2 < 2, set s1 = 0;
+        immediate t3: 1 * s1 -> { 0.1: 0 * s1, 0.4: (), 0.5: s0 }, weight 2.6e0 * p, guard #s0 < 2 && #s1 < 2;
+        timed t4: 0 * s0 -> 2 * s2, rate 2.7e0 * p, servers inf, inhibit 2 * s2, guard 0.1 * #s2 + 0.1 * #s0 >= 0.3;
+        timed tide0: s0 -> (), rate 7.3e-1;
+        timed tide1: () -> s1, inhibit 2 * s1, rate 1.5e0;
+        timed tide2: s2 -> (), rate 3.3e-1;
+        measure m = derivative(steady(fires(t2) - fires(tide1)), p);";
+    let (by_elimination, by_sweeps) = (solve(model).value("m"), run("solve --method gauss-seidel", model));
+    assert!(by_elimination > 0.05);
+    assert!(by_sweeps.status == 3 || (by_sweeps.value("m") - by_elimination).abs() < 1e-8, "{}", by_sweeps.out);
+}

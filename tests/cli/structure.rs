@@ -6,7 +6,7 @@ use proptest::prelude::*;
 #[test]
 fn phases_hide_no_pump() {
     let tandem = "place a, b; timed arrive: () -> a, delay erlang(2, 2); timed pass: a -> b, rate 3; timed leave: b -> (), rate 3; measure m = steady(#b);";
-    run("solve --max-states 1e5", tandem).fails(3, &["unbounded", "again and again: arrive"]);
+    run("solve --max-states 1e5 --no-reduce", tandem).fails(3, &["unbounded", "again and again: arrive"]);
 }
 
 #[test]

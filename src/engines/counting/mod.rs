@@ -69,7 +69,9 @@ fn cost(survey: &Survey) -> Option<Cost> {
             return Some(Cost::Nothing);
         }
     }
-    survey.symmetry_for(&[]).class_sizes().any(|size| size >= LEAST_MEMBERS).then_some(Cost::LumpedNet)
+    let has_class = |symmetry: &Symmetry| symmetry.class_sizes().any(|size| size >= LEAST_MEMBERS);
+    (has_class(symmetry) || (survey.requests.len() > 1 && has_class(&survey.symmetry_for(&[]))))
+        .then_some(Cost::LumpedNet)
 }
 
 /// Counts each class that it can, but for those that hold another. `None` if there is no such class.

@@ -42,3 +42,11 @@ fn members_that_act_in_pairs_are_not_counted() {
         measure m = steady(max(i in 1..3: #a[i]));";
     solve_by(CountingEngine, model).refuses("m", &["tells the members of each family apart"]);
 }
+
+#[test]
+fn families_of_places_that_go_together_are_counted_however_large() {
+    let model = "place up[i in 1..300] = 1, down[i in 1..300]; let broken = sum(i in 1..300: #down[i]);
+        timed fail[i in 1..300]: up[i] -> down[i], rate 0.001; timed mend[i in 1..300]: down[i] -> up[i], rate 1 / broken;
+        measure m = steady(broken);";
+    assert_eq!(solve(model).tangible, Some(301));
+}

@@ -26,6 +26,8 @@ const ROUNDING_GROWTH: f64 = 8.0;
 /// The first step is one part in so many of the shortest mean time, and of the narrowest law's spread. The error is a
 /// power series only in steps that resolve both.
 const FIRST_PARTS: f64 = 2.0;
+/// With so many steps for each state, no path is too long to show. Three results of 0 in a row then stand.
+const STEPS_PER_STATE: usize = 8;
 /// Two times are the same if they differ by this part, which covers their rounding as decimals.
 const SAME_TIME: f64 = 4.0 * EVALUATION_ERROR;
 /// No step is sought that is a smaller part of the horizon and divides the fixed times.
@@ -86,7 +88,10 @@ fn extrapolated(walk: &TimeStepper, reached: &[usize], options: &Options) -> Est
             + walk.out_of_reach(reached, steps)
             + rounding
             + lost;
-        // A 0 shows only that the steps are too coarse, and changes that grow that they still are.
+        if value == 0.0 && change == 0.0 && last_change == 0.0 && steps >= STEPS_PER_STATE * reached.len() {
+            return Estimate::new(0.0, error, METHOD);
+        }
+        // Any other 0 shows only that the steps are too coarse, and changes that grow that they still are.
         if value != 0.0 && error < best.error && change < last_change.max(rounding) {
             best = Estimate { shortfall: best.shortfall, ..Estimate::new(value, error, METHOD) };
         }

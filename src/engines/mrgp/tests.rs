@@ -182,3 +182,10 @@ fn a_mean_that_magnifies_rounding_has_an_error_to_match() {
     let model = "place a = 1; timed t: a -> (), delay pareto(1.00001, 1); measure m = time_to(#a == 0);";
     solve(model).gives("m", 100_001.0);
 }
+
+#[test]
+fn a_marking_that_a_fixed_delay_has_surely_left_is_soon_found_to_have_no_chance() {
+    let model = "place a = 1; timed t: a -> (), delay det(1); measure m = transient(#a, 1.5);";
+    let options = crate::engines::Options { absolute: 1e-12, ..Default::default() };
+    crate::engines::testing::solve_with(model, &options).gives("m", 0.0);
+}

@@ -9,6 +9,7 @@ use crate::diagnostic::counted;
 use crate::engines::engine::{Cost, Engine};
 use crate::engines::request::{Aspect, Refusal, Reply, Request};
 use crate::engines::survey::Survey;
+use crate::explore::Thoroughness;
 use crate::net::{Differentiator, Evaluator, ExprId, Fold, Node, QueryKind, Reward};
 use crate::numeric::{Estimate, Grade};
 use crate::structure::Reach;
@@ -24,6 +25,9 @@ const TIGHTEST_PRECISION: f64 = 1e-14;
 /// Of an integral over time. With general delays each point takes a solution of its own.
 const MOST_SPANS: usize = 400;
 const MOST_CLOCKED_SPANS: usize = 12;
+/// So few spans give no better precision across the kinks that such delays make.
+const BEST_CLOCKED_PRECISION: f64 = 1e-5;
+const SMALL_CLOCKED_NET: f64 = 500.0;
 
 /// A request, in terms of what the parts can be asked.
 enum Recipe {
@@ -52,6 +56,7 @@ impl Engine for PartsEngine {
             }
             // Only the whole graph gives a proof.
             _ if survey.options.certify => Ok(Cost::LastResort),
+            _ if request.query.kind.time().is_some() && is_small_with_one_clocked_part(survey) => Ok(Cost::LastResort),
             QueryKind::Steady { .. }
             | QueryKind::Transient { .. }
             | QueryKind::Cumulative { .. }
@@ -94,6 +99,14 @@ impl Engine for PartsEngine {
         }
         Ok(replies)
     }
+}
+
+/// Time steps on the whole of such a net are quicker and more precise than an integral of time steps on a part.
+fn is_small_with_one_clocked_part(survey: &mut Survey) -> bool {
+    let (net, parts) = (survey.net, survey.parts());
+    let has_clock = |members: &&Vec<usize>| members.iter().any(|&id| net.transitions[id].has_clock());
+    parts.members.iter().filter(has_clock).count() == 1
+        && survey.forecast(Thoroughness::GLANCE).least_markings <= SMALL_CLOCKED_NET
 }
 
 impl Recipe {
@@ -307,6 +320,12 @@ impl Curve<'_, '_> {
             .flat_map(|own| &self.panel.parts.members[own.part])
             .any(|&id| self.survey.net.transitions[id].has_clock());
         let (horizon, precision) = (net.horizon(kind).unwrap_or(0.0), self.panel.precision);
+        if has_clocks && self.survey.options.precision < BEST_CLOCKED_PRECISION {
+            let advice = format!(
+                "with general delays, its integral over time needs `--precision {BEST_CLOCKED_PRECISION:e}` or looser"
+            );
+            return Err(Refusal::because(advice));
+        }
         let most_spans = if has_clocks { MOST_CLOCKED_SPANS } else { MOST_SPANS };
         let integral =
             if horizon > 0.0 { integrate(self, horizon, precision, most_spans)? } else { Estimate::exact(0.0) };

@@ -3,7 +3,7 @@
 use crate::net::Reward;
 use crate::numeric::underflow::FLUSHED;
 use crate::numeric::{Estimate, Grade};
-use crate::structure::{Diagram, Edge};
+use crate::structure::{Diagram, DiagramEdge};
 
 pub struct PartReward {
     pub part: usize,
@@ -29,7 +29,7 @@ pub enum JointForm {
 }
 
 /// By level and class.
-type Weights = Vec<Vec<f64>>;
+type LevelWeights = Vec<Vec<f64>>;
 
 impl Joint {
     pub const ZERO: Self = Self { rewards: Vec::new(), form: JointForm::Zero };
@@ -107,7 +107,7 @@ impl Joint {
     }
 
     /// Each chance, moved by its error times `side`.
-    fn weights(&self, chances: &[Estimate], side: f64) -> Weights {
+    fn weights(&self, chances: &[Estimate], side: f64) -> LevelWeights {
         let JointForm::Diagram { classes, .. } = &self.form else { return Vec::new() };
         let moved = |chance: &Estimate| (chance.value + if side == 0.0 { 0.0 } else { side * chance.error }).max(0.0);
         let mut chances = chances.iter().map(moved);
@@ -140,18 +140,18 @@ fn weighted(weight: f64, value: f64) -> f64 {
     }
 }
 
-fn target(edge: Edge, below: &[f64], leaves: &[f64]) -> f64 {
+fn target(edge: DiagramEdge, below: &[f64], leaves: &[f64]) -> f64 {
     match edge {
-        Edge::Node(node) => below[node as usize],
-        Edge::Leaf(leaf) => leaves[leaf as usize],
+        DiagramEdge::Node(node) => below[node as usize],
+        DiagramEdge::Leaf(leaf) => leaves[leaf as usize],
     }
 }
 
 /// The mean leaf below each node, by level. One more level is empty.
-fn values(diagram: &Diagram, weights: &Weights, leaves: &[f64]) -> Vec<Vec<f64>> {
+fn values(diagram: &Diagram, weights: &LevelWeights, leaves: &[f64]) -> Vec<Vec<f64>> {
     let mut values = vec![Vec::new(); weights.len() + 1];
     for level in (0..weights.len()).rev() {
-        let mean = |edges: &[Edge]| {
+        let mean = |edges: &[DiagramEdge]| {
             edges
                 .iter()
                 .zip(&weights[level])
@@ -164,7 +164,7 @@ fn values(diagram: &Diagram, weights: &Weights, leaves: &[f64]) -> Vec<Vec<f64>>
 }
 
 /// The derivative of the mean by each weight.
-fn gradient(diagram: &Diagram, weights: &Weights, leaves: &[f64]) -> Weights {
+fn gradient(diagram: &Diagram, weights: &LevelWeights, leaves: &[f64]) -> LevelWeights {
     let (values, mut reached) = (values(diagram, weights, leaves), vec![1.0]);
     let mut gradient = Vec::new();
     for (level, weights) in weights.iter().enumerate() {
@@ -172,7 +172,7 @@ fn gradient(diagram: &Diagram, weights: &Weights, leaves: &[f64]) -> Weights {
         for (edges, &chance) in diagram.levels[level].chunks(weights.len()).zip(&reached) {
             for (class, &edge) in edges.iter().enumerate() {
                 own[class] += weighted(chance, target(edge, &values[level + 1], leaves));
-                if let Edge::Node(node) = edge {
+                if let DiagramEdge::Node(node) = edge {
                     next[node as usize] += weighted(chance, weights[class]);
                 }
             }
@@ -184,13 +184,13 @@ fn gradient(diagram: &Diagram, weights: &Weights, leaves: &[f64]) -> Weights {
 }
 
 /// Where the likeliest class of every level leads.
-fn likeliest_leaf(diagram: &Diagram, weights: &Weights) -> f64 {
+fn likeliest_leaf(diagram: &Diagram, weights: &LevelWeights) -> f64 {
     let mut node = 0;
     for (edges, weights) in diagram.levels.iter().zip(weights) {
         let class = (0..weights.len()).max_by(|&a, &b| weights[a].total_cmp(&weights[b])).unwrap_or(0);
         match edges[node * weights.len() + class] {
-            Edge::Node(next) => node = next as usize,
-            Edge::Leaf(leaf) => return diagram.leaves[leaf as usize],
+            DiagramEdge::Node(next) => node = next as usize,
+            DiagramEdge::Leaf(leaf) => return diagram.leaves[leaf as usize],
         }
     }
     0.0

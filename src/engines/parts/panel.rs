@@ -5,7 +5,7 @@ use crate::engines::options::Options;
 use crate::engines::request::{Aspect, Refusal, Reply, Request};
 use crate::engines::survey::Survey;
 use crate::net::{ExprId, Net, Node, Query, QueryKind};
-use crate::transform::{Parts, Subnet};
+use crate::transform::{IndependentParts, Subnet};
 use indexmap::{IndexMap, IndexSet};
 use rustc_hash::FxHashMap;
 use std::rc::Rc;
@@ -20,7 +20,7 @@ pub struct PartQuery {
 pub struct Panel {
     /// The whole net, with the expressions that the questions need.
     pub net: Net,
-    pub parts: Rc<Parts>,
+    pub parts: Rc<IndependentParts>,
     pub span: Span,
     /// Of the parts' answers.
     pub precision: f64,
@@ -39,7 +39,7 @@ struct Likeness {
 }
 
 impl Panel {
-    pub fn new(net: Net, parts: Rc<Parts>, span: Span, precision: f64) -> Self {
+    pub fn new(net: Net, parts: Rc<IndependentParts>, span: Span, precision: f64) -> Self {
         Self {
             net,
             parts,

@@ -6,8 +6,8 @@ use crate::diagnostic::Silent;
 use crate::engines::request::Refusal;
 use crate::explore::{Exploration, Explorer};
 use crate::net::{Binary, Evaluator, ExprId, Fold, Net, Node, Reward, TransitionId, Type, Unary, Value, with_stack};
-use crate::structure::{Formula, Reach, Readers};
-use crate::transform::Parts;
+use crate::structure::{JointFormula, Reach, Readers};
+use crate::transform::IndependentParts;
 use indexmap::{IndexMap, IndexSet};
 
 #[derive(Default)]
@@ -31,7 +31,7 @@ const MOST_CLASSES: usize = 5000;
 /// Shared `let`s could otherwise unfold without end.
 const MOST_TERMS: usize = 1_000_000;
 
-pub fn readers(net: &Net, parts: &Parts, roots: impl IntoIterator<Item = ExprId>) -> Readers {
+pub fn readers(net: &Net, parts: &IndependentParts, roots: impl IntoIterator<Item = ExprId>) -> Readers {
     Readers::new(net, roots, |leaf| {
         if let Node::Tokens(place) = *leaf {
             parts.of_places[place].map_or(Reach::Nothing, Reach::One)
@@ -147,7 +147,7 @@ pub fn joint(panel: &mut Panel, expr: ExprId, impulse: Option<TransitionId>) -> 
 
     // An expression on no part still needs a level to be evaluated at.
     let first = fired.or((read.of(expr) == Reach::Nothing).then_some(0));
-    let formula = Formula::new(&panel.net, expr, &read, first)
+    let formula = JointFormula::new(&panel.net, expr, &read, first)
         .ok_or_else(|| Refusal::because("`dead` ties all the parts together"))?;
     let (mut rewards, mut all_classes) = (Vec::new(), Vec::new());
     for (&part, atoms) in &formula.atoms {
@@ -188,7 +188,7 @@ fn by_factors(net: &Net, read: &Readers, root: ExprId, fired: Option<usize>) -> 
 }
 
 /// The values that a part's atoms may take together, also in vanishing markings if that `is_vanishing`.
-fn classes(panel: &Panel, formula: &Formula, part: usize, is_vanishing: bool) -> Option<IndexSet<Vec<Value>>> {
+fn classes(panel: &Panel, formula: &JointFormula, part: usize, is_vanishing: bool) -> Option<IndexSet<Vec<Value>>> {
     let net = &panel.net;
     let found = || {
         let mut subnet = panel.subnet(part);
@@ -208,7 +208,7 @@ fn classes(panel: &Panel, formula: &Formula, part: usize, is_vanishing: bool) ->
     formula.all_classes(net, part, FEW_CLASSES).or_else(found).or_else(|| formula.all_classes(net, part, MOST_CLASSES))
 }
 
-fn indicator(panel: &mut Panel, formula: &Formula, atoms: &[ExprId], class: &[Value]) -> ExprId {
+fn indicator(panel: &mut Panel, formula: &JointFormula, atoms: &[ExprId], class: &[Value]) -> ExprId {
     let mut tests = vec![panel.add(Node::Literal(true.into()))];
     for (&atom, &value) in atoms.iter().zip(class) {
         let (window, literal) = (formula.window(atom), panel.add(Node::Literal(value)));

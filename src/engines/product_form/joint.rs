@@ -8,10 +8,11 @@ use super::lattice::{JobWeights, Populations};
 use super::queues::{Lot, Queue, queues};
 use crate::engines::options::Options;
 use crate::engines::request::{Refusal, Reply};
-use crate::net::{Evaluator, ExprId, Fold, Net, Node, PlaceId, Reward, TransitionId, Value};
+use crate::net::{Binary, Evaluator, ExprId, Fold, Net, Node, PlaceId, Reward, Timing, TransitionId, Unary, Value};
 use crate::numeric::underflow::FLOOR;
 use crate::numeric::{Estimate, Wide};
-use crate::structure::{Edge, Formula, JobClass, Majorants, Reach, Readers};
+use crate::structure::{DiagramEdge, JobClass, JointFormula, Majorants, Reach, Readers};
+use crate::transform::Editor;
 use indexmap::{IndexMap, IndexSet};
 use std::collections::BTreeMap;
 
@@ -37,6 +38,9 @@ pub struct JointNetwork<'a> {
 type ClassWeights = Vec<BTreeMap<usize, Wide>>;
 
 pub fn solve(net: &Net, classes: &[JobClass], reward: &Reward, options: &Options) -> Reply {
+    let mut extended = net.clone();
+    let reward = &with_constant_impulses(&mut extended, reward);
+    let net = &extended;
     let (populations, bounds) = closed_jobs(net, classes).ok_or_else(|| {
         Refusal::because(
             "jobs hold resources or are too many, and the reward is not made of parts that each read one place",
@@ -58,7 +62,29 @@ pub fn solve(net: &Net, classes: &[JobClass], reward: &Reward, options: &Options
             break;
         }
     }
-    best.map_err(|_| Refusal::because("the reward ties too many places together, has no value in some markings, or has an impulse that reads the marking"))
+    best.map_err(|_| Refusal::because("the reward ties too many places together, has no value in some markings, or has an impulse of an immediate transition that reads the marking"))
+}
+
+/// An impulse of a timed transition that reads the marking is earned at the transition's rate.
+fn with_constant_impulses(net: &mut Net, reward: &Reward) -> Reward {
+    let (mut rates, mut impulses) = (vec![reward.rate], Vec::new());
+    for &(id, factor) in &reward.impulses {
+        let (Timing::Exponential { rate, .. }, None) = (net.transitions[id].timing.clone(), net.exprs.constant(factor))
+        else {
+            impulses.push((id, factor));
+            continue;
+        };
+        let mut editor = Editor::for_transition(net, id);
+        let busy = editor.busy_servers(id);
+        let (is_busy, factor) =
+            (editor.compare(busy, Binary::Greater, 0), editor.add(Node::Unary(Unary::ToReal, factor)));
+        let earned = editor.fold(Fold::Product, [factor, rate, busy]);
+        rates.push(editor.or_zero(is_busy, earned));
+    }
+    let mut editor = Editor::new(net);
+    rates[0] = editor.add_like(Node::Unary(Unary::ToReal, reward.rate), reward.rate);
+    let rate = if rates.len() > 1 { editor.fold(Fold::Sum, rates) } else { reward.rate };
+    Reward { rate: editor.without_enabled(rate, &mut Default::default()), impulses }
 }
 
 /// With the most tokens of each place. `None` unless each class is open or lives in places of its own.
@@ -146,7 +172,7 @@ impl JointNetwork<'_> {
                 .ok()
                 .map(|value| (value, value.abs()));
         }
-        let formula = Formula::new(net, expr, &readers, None)?;
+        let formula = JointFormula::new(net, expr, &readers, None)?;
         let (mut classes, mut weights) = (Vec::new(), Vec::new());
         for (&variable, atoms) in &formula.atoms {
             let (own_classes, own_weights) = self.classify(net, &variables[variable], &sums, |view| {
@@ -185,7 +211,7 @@ impl JointNetwork<'_> {
     fn descend(
         &mut self,
         nodes: &[BTreeMap<usize, Wide>],
-        edges: &[Edge],
+        edges: &[DiagramEdge],
         level: &ClassWeights,
         rest: &JobWeights,
         leaves: &mut [Wide],
@@ -205,8 +231,10 @@ impl JointNetwork<'_> {
                 for (&used, &before) in node {
                     for (&point, &own) in class.iter().filter(|entry| fits(used, *entry.0)) {
                         let (total, weight) = match edge {
-                            Edge::Leaf(leaf) => (&mut leaves[leaf as usize], own.times(rest[size - 1 - used - point])),
-                            Edge::Node(target) => {
+                            DiagramEdge::Leaf(leaf) => {
+                                (&mut leaves[leaf as usize], own.times(rest[size - 1 - used - point]))
+                            }
+                            DiagramEdge::Node(target) => {
                                 next.resize_with(next.len().max(target as usize + 1), Vec::new);
                                 held += size - next[target as usize].len();
                                 next[target as usize].resize(*size, Wide::ZERO);

@@ -56,7 +56,7 @@ fn classes_that_share_a_server_agree_with_the_graph_and_their_near_misses_are_no
             timed ask[c in 1..2]: home[c] -> cpu[c], rate 0.3 * c, servers inf;
             timed one: cpu[1] -> {{ 0.5: home[1], 0.5: disk[1] }}, rate {first}; timed two: cpu[2] -> disk[2], rate {second};
             timed read[c in 1..2]: disk[c] -> home[c], rate c / (#disk[1] + #disk[2]), servers inf;
-            measure m = steady(#cpu[1]); measure flow = throughput(two); measure mixed = steady(n > #disk[2] && #home[1] * #disk[1] != 2);"
+            measure m = steady(#cpu[1]); measure flow = throughput(two); measure met = steady(#cpu[1] * fires(ask[2]) + n * fires(one)); measure mixed = steady(n > #disk[2] && #home[1] * #disk[1] != 2);"
         )
     };
     agrees_with_the_graph(&model("3 * #cpu[1] / n", "#cpu[2] / n * 2"));

@@ -2,7 +2,7 @@
 
 use super::assessment::{Assess, Assessment, METHOD, TOO_FAR};
 use super::horizon::Horizon;
-use super::passage::Passage;
+use super::passage::TargetChance;
 use super::renewal::Renewal;
 use crate::diagnostic::{Diagnostic, Kind, counted};
 use crate::engines::ctmc::answer_on_graph;
@@ -29,11 +29,15 @@ const FIRST_MARKINGS: usize = 64;
 const MOST_TIMED: usize = 16_000_000;
 const MOST_UNTIMED: usize = 2_000_000;
 const MOST_MOVES: usize = 60_000_000;
+/// Without a time bound, a wide frontier tells better how many are needed, between these multiples. It is asked for the next
+/// part of the error that is allowed, since each marking brings new ones.
+const GROWTH: (f64, f64) = (0.25, 8.0);
+const FRONTIER_SHARE: f64 = 0.25;
 /// A value that is still 0 after so many may be exactly so, and no bound would then be small enough.
 const MOST_FOR_ZERO: usize = 50_000;
 
 /// What a group of requests needs beside the net.
-struct Scope<'a> {
+struct Territory<'a> {
     conditions: &'a [ExprId],
     bounds: &'a [Option<i64>],
     growing: &'a [PlaceId],
@@ -75,7 +79,11 @@ impl Engine for LikelyEngine {
         survey.has_graph()?;
         let is_trial = survey.options.engine.is_none() && !is_last_hope(survey);
         let is_endless = !survey.pumps().is_empty();
-        let share = if is_trial && survey.growing_places().is_empty() { (least_markings(survey).max(SLOW_GRAPH) / TRIAL_SHARE) as usize } else { usize::MAX };
+        let share = if is_trial && survey.growing_places().is_empty() {
+            (least_markings(survey).max(SLOW_GRAPH) / TRIAL_SHARE) as usize
+        } else {
+            usize::MAX
+        };
         let (bounds, mut growing) = (survey.bounds().to_vec(), survey.growing_places());
         growing.extend(survey.pumps().iter().flat_map(|pump| &pump.places));
         growing.sort_unstable();
@@ -94,10 +102,21 @@ impl Engine for LikelyEngine {
         let mut replies = vec![Err(Refusal::Needless); requests.len()];
         for ((conditions, is_timed, _), indices) in groups {
             let group: Vec<&Request> = indices.iter().map(|&index| requests[index]).collect();
-            let most_markings = share.min(if is_timed { MOST_TIMED } else { MOST_UNTIMED });
-            let scope = Scope { conditions: &conditions, bounds: &bounds, growing: &growing, is_endless, most_markings };
-            let answered = match solve(survey, &scope, &group) {
+            let most_markings = match group[0].query.kind {
+                _ if is_timed => share.min(MOST_TIMED),
+                QueryKind::Reach { .. } => share.min(MOST_UNTIMED),
+                // A proof of the drift has shown that few markings matter.
+                QueryKind::Steady { .. }
+                | QueryKind::Until { .. }
+                | QueryKind::Transient { .. }
+                | QueryKind::Cumulative { .. } => MOST_UNTIMED,
+            };
+            let territory =
+                Territory { conditions: &conditions, bounds: &bounds, growing: &growing, is_endless, most_markings };
+            let answered = match solve(survey, &territory, &group) {
                 Err(fault @ Refusal::Final(_)) => return Err(fault),
+                // The Markov chain meets the same limit, and has more to tell of it.
+                Err(Refusal::Obstacle(limit)) => vec![Err(Refusal::because(limit.message.clone())); group.len()],
                 other => other.unwrap_or_else(|refusal| vec![Err(refusal); group.len()]),
             };
             for (index, reply) in indices.into_iter().zip(answered) {
@@ -128,29 +147,36 @@ fn is_last_hope(survey: &mut Survey) -> bool {
         || survey.options.limits.check_forecast(least, survey.net, &[]).is_err()
 }
 
-fn solve(survey: &mut Survey, scope: &Scope, requests: &[&Request]) -> Result<Vec<Reply>, Refusal> {
+fn solve(survey: &mut Survey, territory: &Territory, requests: &[&Request]) -> Result<Vec<Reply>, Refusal> {
     // The assertions are checked afterwards, in markings that are known to be reachable.
     let (mut net, options) = (Net { assertions: Vec::new(), ..survey.net.clone() }, survey.options);
-    let any = Node::Fold(Fold::Any, scope.conditions.into());
-    let stop_at = scope.conditions.first().map(|&first| Editor::new(&mut net).add_like(any, first));
+    let any = Node::Fold(Fold::Any, territory.conditions.into());
+    let stop_at = territory.conditions.first().map(|&first| Editor::new(&mut net).add_like(any, first));
     let (net, kind) = (&net, &requests[0].query.kind);
     let mut explorer = LikelyExplorer::new(net, stop_at, options.limits)?;
-    let passage = |escape| stop_at.map(|stop_at| Passage { net, target: scope.conditions[0], stop_at, escape });
-    let escape = || Escape::prove(net, scope.bounds, scope.growing, scope.conditions);
+    let passage =
+        |escape| stop_at.map(|stop_at| TargetChance { net, target: territory.conditions[0], stop_at, escape });
+    let escape = || Escape::prove(net, territory.bounds, territory.growing, territory.conditions);
     let no_proof =
         || Refusal::because("no proof was found that the net keeps coming back from the markings that it leaves out");
     if kind.time().is_some() {
-        let horizon =
-            Horizon { net, bounds: scope.bounds, stop_at, is_endless: scope.is_endless, most_markings: scope.most_markings, stays: Vec::new() };
-        return in_rounds(survey, net, explorer, &mut { horizon }, scope, requests);
+        let horizon = Horizon {
+            net,
+            bounds: territory.bounds,
+            stop_at,
+            is_endless: territory.is_endless,
+            most_markings: territory.most_markings,
+            stays: Vec::new(),
+        };
+        return in_rounds(survey, net, explorer, &mut { horizon }, territory, requests);
     }
     if matches!(kind, QueryKind::Reach { .. }) {
-        return in_rounds(survey, net, explorer, &mut passage(escape()).ok_or_else(no_proof)?, scope, requests);
+        return in_rounds(survey, net, explorer, &mut passage(escape()).ok_or_else(no_proof)?, territory, requests);
     }
     let first = explorer.graph()?;
-    let Some(drift) = find_drift(net, scope, requests, &first.markings.tokens(0)) else {
+    let Some(drift) = find_drift(net, territory, requests, &first.markings.tokens(0)) else {
         let mut passage = stop_at.and_then(|_| passage(Some(escape()?))).ok_or_else(no_proof)?;
-        return in_rounds(survey, net, explorer, &mut passage, scope, requests);
+        return in_rounds(survey, net, explorer, &mut passage, territory, requests);
     };
     options.monitor.explain(&format!("drift: proved outside {}", counted(drift.core.len(), "marking")));
     // A marking of the core may be unreachable, so a fault there or beyond it need be none of the net's.
@@ -170,13 +196,13 @@ fn solve(survey: &mut Survey, scope: &Scope, requests: &[&Request]) -> Result<Ve
         target: stop_at,
         home: starts_at_home.then_some(0),
     };
-    in_rounds(survey, net, explorer, &mut renewal, scope, requests).map_err(doubted)
+    in_rounds(survey, net, explorer, &mut renewal, territory, requests).map_err(doubted)
 }
 
-fn find_drift(net: &Net, scope: &Scope, requests: &[&Request], first: &[i64]) -> Option<Drift> {
+fn find_drift(net: &Net, territory: &Territory, requests: &[&Request], first: &[i64]) -> Option<Drift> {
     let rewards: Vec<&Reward> = requests.iter().filter_map(|request| request.query.kind.reward()).collect();
-    let by_cells = || quadratic_drift(net, scope.bounds, scope.growing, scope.conditions, &rewards);
-    (!scope.growing.is_empty()).then(by_cells).flatten().or_else(|| repair_drift(net, first))
+    let by_cells = || quadratic_drift(net, territory.bounds, territory.growing, territory.conditions, &rewards);
+    (!territory.growing.is_empty()).then(by_cells).flatten().or_else(|| repair_drift(net, first))
 }
 
 fn in_rounds(
@@ -184,11 +210,12 @@ fn in_rounds(
     net: &Net,
     mut explorer: LikelyExplorer,
     assessor: &mut dyn Assess,
-    scope: &Scope,
+    territory: &Territory,
     requests: &[&Request],
 ) -> Result<Vec<Reply>, Refusal> {
     let options = &Options { method: None, certify: false, ..*survey.options };
     let mut replies = vec![Err(Refusal::Needless); requests.len()];
+    let is_timed = requests[0].query.kind.time().is_some();
     let (mut open, mut has_met_limit) = (Vec::from_iter(0..requests.len()), false);
     loop {
         let graph = explorer.graph()?;
@@ -198,7 +225,7 @@ fn in_rounds(
             graph.chain.size() - graph.expanded
         ));
         let batch: Vec<&Request> = open.iter().map(|&index| requests[index]).collect();
-        let is_last = has_met_limit || graph.expanded >= scope.most_markings || explorer.moves() >= MOST_MOVES;
+        let is_last = has_met_limit || graph.expanded >= territory.most_markings || explorer.moves() >= MOST_MOVES;
         let Assessment { replies: found, weights } =
             if graph.expanded == graph.chain.size() && !graph.chain.reached_before(|_| false).0.contains(&false) {
                 let exact = answer_on_graph(net, &graph, &batch, options).into_iter();
@@ -212,7 +239,8 @@ fn in_rounds(
         let mut still_open = Vec::new();
         for (index, (reply, would_gain)) in open.into_iter().zip(found) {
             let is_short = |found: &Estimate| {
-                let may_be_zero = found.value == 0.0 && found.error.is_finite() && graph.expanded > MOST_FOR_ZERO;
+                let may_be_zero =
+                    found.value == 0.0 && (found.error.is_finite() || !is_timed) && graph.expanded > MOST_FOR_ZERO;
                 !options.accepts(found.value, found.error) && !may_be_zero && found.error > LEAST_UNDISTURBED
             };
             still_open.extend((would_gain && reply.as_ref().is_ok_and(is_short)).then_some(index));
@@ -223,11 +251,29 @@ fn in_rounds(
             survey.findings.note_chain(graph.expanded);
             return Ok(replies);
         }
-        let count = graph.expanded.max(FIRST_MARKINGS).min(scope.most_markings - graph.expanded);
+        let gain = |&index: &usize| {
+            replies[index].as_ref().map_or(1.0, |found| options.allowed_error(found.value) / found.error)
+        };
+        let gain = open.iter().map(gain).fold(1.0, f64::min);
+        let count = if is_timed { graph.expanded } else { next_round(&weights, gain, graph.expanded) };
+        let count = count.max(FIRST_MARKINGS).min(territory.most_markings - graph.expanded);
         drop(graph);
         match explorer.grow(&weights, count, MOST_MOVES - explorer.moves()) {
             Err(limit) if limit.kind == Kind::NoAnswer => has_met_limit = true,
             other => other?,
         }
     }
+}
+
+/// How many markings to expand after so many, if the weight of the frontier must fall by the factor `gain`.
+fn next_round(weights: &[f64], gain: f64, expanded: usize) -> usize {
+    let mut frontier = Vec::from_iter(weights.iter().copied().filter(|&weight| weight > 0.0));
+    frontier.sort_unstable_by(f64::total_cmp);
+    let mut spare = FRONTIER_SHARE * gain * frontier.iter().sum::<f64>();
+    let needed = frontier.iter().skip_while(|&&weight| {
+        spare -= weight;
+        spare >= 0.0
+    });
+    let growth = needed.count() as f64 / expanded as f64;
+    if growth < GROWTH.0 { expanded } else { (growth.min(GROWTH.1) * expanded as f64) as usize }
 }

@@ -10,7 +10,7 @@ use crate::net::{ExprId, Net};
 use crate::numeric::{Estimate, sum};
 use crate::structure::Escape;
 
-pub struct Passage<'a> {
+pub struct TargetChance<'a> {
     pub net: &'a Net,
     pub target: ExprId,
     /// Holds where a run ends, at the target or not.
@@ -24,7 +24,7 @@ const SOLVER_SHARE: f64 = 0.25;
 /// A chance of coming back that is proved to be below this is not 1, whatever its rounding.
 const UNCERTAIN: f64 = 0.5;
 
-impl Assess for Passage<'_> {
+impl Assess for TargetChance<'_> {
     fn assess(
         &mut self,
         graph: &Graph,
@@ -59,7 +59,8 @@ impl Assess for Passage<'_> {
             let error = known.error
                 + (1.0 + runs.relative_error) * sum(weights.iter().copied())
                 + if value > 0.0 { crate::numeric::underflow::LEAST_PRECISE } else { 0.0 };
-            let (estimate, would_gain) = bounded(Estimate { shortfall: runs.shortfall.clone(), ..known }, error);
+            let (estimate, would_gain) =
+                bounded(Estimate { shortfall: runs.shortfall.clone(), ..known }, error.min(1.0));
             (Ok(estimate), would_gain)
         };
         Ok(Assessment { replies: requests.iter().map(reply).collect(), weights })

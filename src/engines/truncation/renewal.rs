@@ -29,6 +29,9 @@ pub struct Renewal<'a> {
 const SOLVER_SHARE: f64 = 0.1;
 /// Covers the rounding of the bound, and the error of the chances that it is made of.
 const MARGIN: f64 = 1.01;
+/// A way home from each marking of the core is sought among so many markings, and so many more for each.
+const MOST_WITH_STRANDED: usize = 20_000;
+const SEARCH_PER_CORE: usize = 8;
 /// The drift that the firing rule gives may pass the proved one by this part of its terms.
 const DRIFT_ROUNDING: f64 = 1e-9;
 
@@ -52,7 +55,7 @@ impl Assess for Renewal<'_> {
             let runs = inner.runs(graph, &ends, &settings);
             match runs.trap {
                 Some(_) if self.target.is_some() => return Ok(Assessment::infinite(requests.len())),
-                // The long run lies further on. Each such move is into a smaller closed set.
+                // The long run lies further on, in a closed class. Home is its own trap only if it is dead.
                 Some(trap) if Some(trap) != self.home => self.home = Some(trap),
                 Some(_) => {
                     break (
@@ -68,7 +71,8 @@ impl Assess for Renewal<'_> {
         };
         let core =
             Vec::from_iter(self.core.iter().copied().filter(|entry| Some(entry.0) != self.home && !decided[entry.0]));
-        if core.iter().any(|entry| !inner.may_stop[entry.0]) && (self.target.is_some() || self.is_home_closed(graph)) {
+        let is_stranded = core.iter().any(|entry| !inner.may_return[entry.0]);
+        if is_stranded && inside > MOST_WITH_STRANDED + SEARCH_PER_CORE * core.len() {
             return Err(Refusal::because("the net may have several closed sets of markings"));
         }
         let excess = inner.most_excess(&core);
@@ -79,7 +83,8 @@ impl Assess for Renewal<'_> {
         let mut weights =
             Vec::from_iter((0..size).map(|marking| if is_frontier(marking) { onward(marking) } else { 0.0 }));
         let beyond = match sum(weights.iter().copied()) {
-            total if total > 0.0 && excess.is_infinite() => f64::INFINITY,
+            // That all of the core leads home is also what shows that the net ever gets there.
+            total if excess.is_infinite() && (total > 0.0 || self.target.is_none()) => f64::INFINITY,
             total => MARGIN * (1.0 + runs.relative_error) * total,
         };
         favour_stranded(graph, &inner, &core, &decided, &mut weights);
@@ -152,17 +157,7 @@ impl Renewal<'_> {
         let holds = spare.iter().zip(decided).all(|(&spare, &decided)| decided || spare >= -DRIFT_ROUNDING);
         if holds { Ok(()) } else { Err(Refusal::because("its proof of the drift does not agree with the markings")) }
     }
-
-    /// Whether home stays the likeliest marking even if another closed set can be reached.
-    fn is_home_closed(&self, graph: &Graph) -> bool {
-        let Some(home) = self.home else { return true };
-        let leads_home = graph.chain.leading_to([home], |_| true);
-        graph.expanded > MOST_WITH_TRAP || leads_home[..graph.expanded].iter().all(|&leads| leads)
-    }
 }
-
-/// A closed set that cycles from home cannot reach may yet be found to be the only one, but not beyond so many markings.
-const MOST_WITH_TRAP: usize = 20_000;
 
 /// A marking of the core from which no way home is known leaves no bound, so the frontier that it leads to comes first.
 fn favour_stranded(graph: &Graph, inner: &InnerChain, core: &[(usize, f64)], decided: &[bool], weights: &mut [f64]) {

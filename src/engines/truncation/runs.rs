@@ -26,7 +26,7 @@ pub struct Runs {
     pub times: Vec<f64>,
     /// For each marking, the chance that a run stops there. One from which it would never stop counts as a stop.
     pub arrivals: Vec<f64>,
-    /// Whether a run can get to such a marking, and to which.
+    /// If a run can get to such a marking: one that it then comes back to for ever.
     pub trap: Option<usize>,
     pub relative_error: f64,
     pub shortfall: Option<String>,
@@ -68,7 +68,8 @@ impl InnerChain {
         let inside = graph.expanded;
         let stops = Vec::from_iter((0..inside + 2).map(|state| state >= inside || !self.may_stop[state]));
         let reached = self.chain.reached_before(|state| stops[state]).0;
-        let trap = (0..inside).find(|&marking| reached[marking] && stops[marking]);
+        let trap =
+            (0..inside).find(|&marking| reached[marking] && stops[marking]).map(|first| self.recurrent_after(first));
         let solved = steady_state::times_until(&self.chain, &stops, settings);
         let (mut times, mut arrivals) = (solved.values, vec![0.0; graph.chain.size()]);
         times.truncate(inside);
@@ -95,6 +96,14 @@ impl InnerChain {
             relative_error: solved.relative_error + 4.0 * self.chain.rate_error,
             shortfall: solved.shortfall,
         }
+    }
+
+    /// A marking of a closed class that this one leads to.
+    fn recurrent_after(&self, marking: usize) -> usize {
+        let mut from_there = self.chain.clone();
+        from_there.initial = vec![(marking as u32, 1.0)];
+        let (component, reached) = (self.chain.components(), from_there.reached_before(|_| false).1);
+        reached.into_iter().max_by_key(|&state| component[state as usize]).map_or(marking, |state| state as usize)
     }
 
     /// At least the mean of the `excess`, added up from any marking until a run ends, however often it passes the frontier.

@@ -43,7 +43,15 @@ impl Symmetry {
         families.sort_by_key(|members| members[0].len());
         let shapes = Shapes::new(net, queries.into_iter().collect(), for_any_parameters);
         let mut prover = Prover { shapes, orbits: DisjointSets::new(net.transitions.len()), work: 0 };
-        let classes: Vec<_> = families.into_iter().flat_map(|members| prover.classes(members)).collect();
+        // Whole families come first, and then the widest, since the search for a part of one may use up the work.
+        let (whole, rest): (Vec<_>, Vec<_>) = families.into_iter().partition(|members| prover.may_permute(members));
+        let mut classes: Vec<Vec<Vec<PlaceId>>> = whole.iter().map(|&members| members.clone()).collect();
+        for members in
+            rest.into_iter().rev().filter(|members| !whole.iter().any(|wider| is_part_of_each(members, wider)))
+        {
+            classes.extend(prover.classes(members));
+        }
+        classes.sort_by_key(|members| members[0].len());
         if classes.is_empty() {
             return Self::default();
         }
@@ -103,14 +111,15 @@ struct Prover<'a> {
 }
 
 impl Prover<'_> {
+    /// A swap and a full cycle generate every permutation.
+    fn may_permute(&mut self, members: &[Vec<PlaceId>]) -> bool {
+        self.may_cycle(&members[..2]) && self.may_cycle(members)
+    }
+
     /// Splits the members into classes of at least two that may be permuted at will.
     fn classes(&mut self, members: &[Vec<PlaceId>]) -> Vec<Vec<Vec<PlaceId>>> {
         const MOST_CLASSES: usize = 8;
-        // A swap and a full cycle generate every permutation.
-        if self.may_cycle(&members[..2]) && self.may_cycle(members) {
-            return vec![members.to_vec()];
-        }
-        // So do the swaps of one member with each other one.
+        // The swaps of one member with each other one generate every permutation too.
         let mut classes: Vec<Vec<Vec<PlaceId>>> = Vec::new();
         for member in members {
             let mut recent = classes.iter_mut().rev().take(MOST_CLASSES);
@@ -144,4 +153,9 @@ fn are_comparable(members: &[Vec<PlaceId>]) -> bool {
     members.len() > 1
         && members.iter().all(|member| !member.is_empty() && member.len() == members[0].len())
         && members.iter().flatten().all(|&place| seen.insert(place))
+}
+
+fn is_part_of_each(members: &[Vec<PlaceId>], wider: &[Vec<PlaceId>]) -> bool {
+    members.len() == wider.len()
+        && members.iter().zip(wider).all(|(own, other)| own.iter().all(|place| other.contains(place)))
 }

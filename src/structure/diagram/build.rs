@@ -1,6 +1,6 @@
 //! Builds a diagram from the top. A node is what is known of the expression once the variables above it have their classes.
 
-use super::formula::Formula;
+use super::formula::JointFormula;
 use super::windows::{less, outwards, ranges, running_sums, windows};
 use crate::diagnostic::Span;
 use crate::net::{Evaluator, ExprId, Exprs, Fold, Net, Node, Type, Value, operation, with_stack};
@@ -10,13 +10,13 @@ use rustc_hash::{FxBuildHasher, FxHashMap};
 
 pub struct Diagram {
     /// For each variable, where each of its nodes leads by each class, node by node. The first level has one node.
-    pub levels: Vec<Vec<Edge>>,
+    pub levels: Vec<Vec<DiagramEdge>>,
     /// NaN where the expression has no value.
     pub leaves: Vec<f64>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Edge {
+pub enum DiagramEdge {
     /// Of the next level.
     Node(u32),
     Leaf(u32),
@@ -35,14 +35,14 @@ enum Known {
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
-enum Progress {
+enum Evaluated {
     /// A fold of the operands whose last variable has passed.
     Partial(Known),
     Done(Known),
 }
 
 /// Sorted, and only of the expressions that are still needed.
-type Situation = Vec<(ExprId, Progress)>;
+type Situation = Vec<(ExprId, Evaluated)>;
 
 /// An inner expression that a level bears on.
 struct Touch {
@@ -53,14 +53,14 @@ struct Touch {
     window: Interval,
 }
 
-struct Builder<'a> {
-    formula: &'a Formula,
+struct DiagramBuilder<'a> {
+    formula: &'a JointFormula,
     net: &'a Net,
     /// By expression: its last level, and the inner expressions that it is an operand of.
     last: FxHashMap<ExprId, usize>,
     users: FxHashMap<ExprId, Vec<ExprId>>,
     /// By the index of an expression. Those that read no variable stay, and the others are of one situation.
-    progress: Vec<Option<Progress>>,
+    progress: Vec<Option<Evaluated>>,
     /// Each fold of the operands that read no variable.
     starts: FxHashMap<ExprId, Option<Known>>,
     /// By the index of an expression: whether it is needed, and at which count of the work that was found.
@@ -71,10 +71,10 @@ struct Builder<'a> {
     work: usize,
 }
 
-impl Formula {
+impl JointFormula {
     /// `classes` are those of each variable in order. `None` if the diagram is too large.
     pub fn diagram(&self, net: &Net, classes: &[IndexSet<Vec<Value>>]) -> Option<Diagram> {
-        let mut builder = Builder::new(self, net);
+        let mut builder = DiagramBuilder::new(self, net);
         let touches = builder.touches(classes);
         let mut situations: IndexSet<Situation, FxBuildHasher> = [Vec::new()].into_iter().collect();
         let (mut levels, mut leaves) = (Vec::new(), IndexSet::new());
@@ -84,8 +84,8 @@ impl Formula {
                 for class in &classes[level] {
                     let given = atoms.iter().copied().zip(class.iter().copied());
                     edges.push(match builder.step(situation, level, given, &touches[level]) {
-                        Ok(value) => Edge::Leaf(leaves.insert_full(value).0 as u32),
-                        Err(open) => Edge::Node(next.insert_full(open).0 as u32),
+                        Ok(value) => DiagramEdge::Leaf(leaves.insert_full(value).0 as u32),
+                        Err(open) => DiagramEdge::Node(next.insert_full(open).0 as u32),
                     });
                     (builder.work <= MOST_WORK && builder.arena.len() <= net.exprs.len() + MOST_REALS).then_some(())?;
                 }
@@ -99,8 +99,8 @@ impl Formula {
     }
 }
 
-impl<'a> Builder<'a> {
-    fn new(formula: &'a Formula, net: &'a Net) -> Self {
+impl<'a> DiagramBuilder<'a> {
+    fn new(formula: &'a JointFormula, net: &'a Net) -> Self {
         let of_atoms =
             formula.atoms.values().enumerate().flat_map(|(level, atoms)| atoms.iter().map(move |&atom| (atom, level)));
         let mut builder = Self {
@@ -125,7 +125,7 @@ impl<'a> Builder<'a> {
                     continue;
                 }
                 let fixed = builder.fixed(operand);
-                builder.progress[operand.index()] = Some(Progress::Done(fixed));
+                builder.progress[operand.index()] = Some(Evaluated::Done(fixed));
                 if let Node::Fold(op, _) = *node {
                     start = Some(builder.folded(op, start, fixed));
                 }
@@ -133,7 +133,7 @@ impl<'a> Builder<'a> {
             builder.starts.insert(id, start);
         }
         if !builder.last.contains_key(&formula.root) {
-            builder.progress[formula.root.index()] = Some(Progress::Done(builder.fixed(formula.root)));
+            builder.progress[formula.root.index()] = Some(Evaluated::Done(builder.fixed(formula.root)));
         }
         builder
     }
@@ -204,7 +204,7 @@ impl<'a> Builder<'a> {
     ) -> Result<Known, Situation> {
         let mut ids: Vec<ExprId> = Vec::with_capacity(before.len() + touches.len() + 1);
         for (id, progress) in
-            before.iter().copied().chain(given.map(|(id, value)| (id, Progress::Done(Known::Whole(value)))))
+            before.iter().copied().chain(given.map(|(id, value)| (id, Evaluated::Done(Known::Whole(value)))))
         {
             self.progress[id.index()] = Some(progress);
             ids.push(id);
@@ -226,24 +226,24 @@ impl<'a> Builder<'a> {
     }
 
     fn done(&self, id: ExprId) -> Option<Known> {
-        if let Some(Progress::Done(known)) = self.progress[id.index()] { Some(known) } else { None }
+        if let Some(Evaluated::Done(known)) = self.progress[id.index()] { Some(known) } else { None }
     }
 
     /// What is no longer needed may lack an operand, and then gets no further.
-    fn advanced(&mut self, touch: &Touch, level: usize) -> Option<Progress> {
+    fn advanced(&mut self, touch: &Touch, level: usize) -> Option<Evaluated> {
         let (id, node) = (touch.id, self.net.exprs.node(touch.id));
         if let Node::If(condition, then, otherwise) = *node {
-            let Known::Whole(condition) = self.done(condition)? else { return Some(Progress::Done(Known::Fault)) };
+            let Known::Whole(condition) = self.done(condition)? else { return Some(Evaluated::Done(Known::Fault)) };
             let chosen = self.done(if condition.is_true() { then } else { otherwise })?;
-            return Some(Progress::Done(self.typed(chosen, id)));
+            return Some(Evaluated::Done(self.typed(chosen, id)));
         }
         let Node::Fold(op, _) = *node else {
             let operands: Vec<Known> = node.operands().map(|operand| self.done(operand)).collect::<Option<_>>()?;
-            return Some(Progress::Done(self.applied(node, &operands)));
+            return Some(Evaluated::Done(self.applied(node, &operands)));
         };
         let mut total = match self.progress[id.index()] {
-            Some(Progress::Partial(total)) => Some(total),
-            Some(Progress::Done(_)) | None => self.starts[&id],
+            Some(Evaluated::Partial(total)) => Some(total),
+            Some(Evaluated::Done(_)) | None => self.starts[&id],
         };
         let decisive = Some(Known::Whole(Value::Bool(op == Fold::Any)));
         for &operand in &touch.operands {
@@ -255,7 +255,7 @@ impl<'a> Builder<'a> {
         let total = self.typed(total?, id);
         let total = self.clamped(total, touch.window);
         let is_done = self.last[&id] == level || Some(total) == decisive;
-        Some(if is_done { Progress::Done(total) } else { Progress::Partial(total) })
+        Some(if is_done { Evaluated::Done(total) } else { Evaluated::Partial(total) })
     }
 
     /// Whether an expression that is still open will ask for its value after this level.

@@ -17,7 +17,7 @@ pub enum Reach {
 /// That, for each expression below some roots.
 pub struct Readers(FxHashMap<ExprId, Reach>);
 
-pub struct Formula {
+pub struct JointFormula {
     pub root: ExprId,
     /// The atoms of each variable. The variables are in the order of their first mention, which keeps the branches of a
     /// fault tree together.
@@ -58,7 +58,7 @@ impl Readers {
     }
 }
 
-impl Formula {
+impl JointFormula {
     /// The variable `first` comes first, even if it has no atom. `None` if a leaf reads several.
     pub fn new(net: &Net, root: ExprId, readers: &Readers, first: Option<usize>) -> Option<Self> {
         let partial = partial_operations(net, root);

@@ -8,5 +8,5 @@ mod build;
 mod formula;
 mod windows;
 
-pub use build::{Diagram, Edge};
-pub use formula::{Formula, Reach, Readers};
+pub use build::{Diagram, DiagramEdge};
+pub use formula::{JointFormula, Reach, Readers};

@@ -4,15 +4,15 @@
 use crate::net::Net;
 use crate::structure::invariants::Incidence;
 
-type Row = Vec<i128>;
+type LatticeRow = Vec<i128>;
 
 #[derive(Default)]
 pub struct Lattice {
     origin: Vec<i64>,
     /// In echelon form. `None` where nothing is known.
-    basis: Option<Vec<Row>>,
+    basis: Option<Vec<LatticeRow>>,
     /// Weights on the places, of either sign, and the sum that the tokens keep.
-    pub invariants: Vec<(Row, i128)>,
+    pub invariants: Vec<(LatticeRow, i128)>,
 }
 
 /// Places times changes, beyond which the elimination would take seconds.
@@ -33,7 +33,7 @@ impl Lattice {
         let Some(basis) = echelon(changes, places).map(|rows| rows.0) else { return Self::default() };
         let transposed = (0..places).map(|place| basis.iter().map(|row| row[place]).chain(unit(place)).collect());
         let origin = net.initial_tokens();
-        let invariant = |row: Row| {
+        let invariant = |row: LatticeRow| {
             let weights = row[basis.len()..].to_vec();
             let total = weights
                 .iter()
@@ -60,7 +60,7 @@ impl Lattice {
 }
 
 /// By Euclid's algorithm on the first columns. Gives the rows that have a pivot there, and the others. `None` on overflow.
-fn echelon(mut rows: Vec<Row>, columns: usize) -> Option<(Vec<Row>, Vec<Row>)> {
+fn echelon(mut rows: Vec<LatticeRow>, columns: usize) -> Option<(Vec<LatticeRow>, Vec<LatticeRow>)> {
     let mut pivots = Vec::new();
     for column in 0..columns {
         while let Some(least) =
@@ -75,7 +75,7 @@ fn echelon(mut rows: Vec<Row>, columns: usize) -> Option<(Vec<Row>, Vec<Row>)> {
 }
 
 /// As many times as the pivot goes into the row's entry.
-fn subtract(row: &mut Row, other: &Row, pivot: usize) -> Option<()> {
+fn subtract(row: &mut LatticeRow, other: &LatticeRow, pivot: usize) -> Option<()> {
     let times = row[pivot] / other[pivot];
     row.iter_mut()
         .zip(other)

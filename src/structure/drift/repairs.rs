@@ -143,7 +143,7 @@ fn sums_in_rates(net: &Net, bounds: &[Option<i64>]) -> Vec<TokenSum> {
     };
     let timed = net.transitions.iter().filter(|transition| !transition.is_immediate());
     let mut sums = Vec::new();
-    for id in net.exprs.below(timed.flat_map(Transition::timing_exprs)) {
+    for id in net.exprs.below(timed.flat_map(Transition::intensity_exprs)) {
         if let Node::Fold(Fold::Sum, operands) = net.exprs.node(id)
             && net.exprs.ty(id) == Type::Int
             && let Some(terms) = operands.iter().map(|&operand| term(operand)).collect::<Option<Vec<_>>>()

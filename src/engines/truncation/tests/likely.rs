@@ -106,3 +106,17 @@ fn a_net_that_explodes_or_cannot_fit_is_refused_with_its_places() {
         timed pass[i in 1..11]: q[i] -> q[i + 1], rate 1, inhibit 50 * q[i + 1]; measure m = steady(#q[1]);";
     solve(line).refuses("m", &["markings or more", "the markings multiply", "srn simulate"]);
 }
+
+#[test]
+fn a_net_that_dies_in_stages_has_the_long_run_of_its_last_one() {
+    let model = "place up = 1, q, down, gone; timed come: up -> up + q, rate 1; timed go: q -> (), rate #q;
+        timed fail: up + #q * q -> down, rate 1; timed fade: down -> gone, rate 1; measure m = steady(#gone);";
+    solve(model).gives("m", 1.0);
+}
+
+#[test]
+fn a_finite_closed_class_does_not_hide_an_infinite_one() {
+    let model = "place s = 1, on, q; timed stop: s -> (), rate 1; timed start: s -> on, rate 1;
+        timed come: on -> on + q, rate 1; timed go: q -> (), rate 1, servers inf; measure m = steady(1 + #q);";
+    solve(model).refuses("m", &["several closed sets"]);
+}
