@@ -26,6 +26,8 @@ pub struct Survey<'a> {
     symmetry: &'a OnceCell<Symmetry>,
     /// Where the first look left off.
     explorer: Option<Explorer<'a>>,
+    /// The graph of an earlier net, with the rates of this one.
+    kept: Option<Graph>,
     slicer: OnceCell<Slicer<'a>>,
     delegate: Delegate,
 }
@@ -43,6 +45,8 @@ pub type Delegate = fn(Net, &[Request], &Options) -> Result<Delegated, Diagnosti
 
 /// With more interchangeable members, sorting them makes even a small graph slow, and the first look is left out.
 pub const MOST_SORTED: usize = 40;
+/// The first look ends at so many markings of a net that is known to be unbounded. Further out its rates may be slow to work out.
+const TINY_GRAPH: usize = 2500;
 /// Once a graph has so many moves, which takes a part of a second, it is worth finding out whether it can fit.
 pub const LARGE_GRAPH_MOVES: usize = 5_000_000;
 /// Each request's own symmetry takes a proof, and may take a graph, so it is sought for no more than these.
@@ -57,7 +61,18 @@ impl<'a> Survey<'a> {
         symmetry: &'a OnceCell<Symmetry>,
         delegate: Delegate,
     ) -> Self {
-        Self { net, written, options, findings, requests, symmetry, explorer: None, slicer: OnceCell::new(), delegate }
+        Self {
+            net,
+            written,
+            options,
+            findings,
+            requests,
+            symmetry,
+            explorer: None,
+            kept: None,
+            slicer: OnceCell::new(),
+            delegate,
+        }
     }
 
     /// For the engines that need every delay to be exponential.
@@ -155,7 +170,9 @@ impl<'a> Survey<'a> {
         if self.findings.graph.is_some() || self.findings.growing.is_some() {
             return Ok(self.findings.graph.is_some());
         }
-        if let Some(graph) = self.graph_of_earlier_net() {
+        // A large one waits until it is asked for, so that each request takes the same engine as it would without it.
+        self.kept = self.graph_of_earlier_net();
+        if let Some(graph) = self.kept.take_if(|graph| graph.chain.size() < SMALL_GRAPH) {
             self.take_note(Ok(&graph));
             self.findings.graph = Some(graph);
             return Ok(true);
@@ -165,7 +182,10 @@ impl<'a> Survey<'a> {
             return Ok(false);
         }
         let look = self.start_exploring(self.symmetry()).and_then(|mut explorer| {
-            let is_complete = explorer.run_until(SMALL_GRAPH);
+            let mut is_complete = explorer.run_until(TINY_GRAPH);
+            if is_complete == Ok(false) && self.pumps().is_empty() {
+                is_complete = explorer.run_until(SMALL_GRAPH);
+            }
             if is_complete != Ok(true) {
                 self.findings.growing = Some(explorer.growing_places().into_iter().map(|entry| entry.0).collect());
             }
@@ -187,6 +207,12 @@ impl<'a> Survey<'a> {
     pub fn explore_until_large(&mut self) -> Result<bool, Diagnostic> {
         if self.findings.graph.is_some() {
             return Ok(true);
+        }
+        if let Some(is_complete) = self.kept.as_ref().map(|graph| graph.chain.rate_count() < LARGE_GRAPH_MOVES) {
+            if !is_complete {
+                self.forecast(Thoroughness::STUDY);
+            }
+            return Ok(is_complete);
         }
         let explorer = self.explorer.take().map_or_else(|| self.start_exploring(self.symmetry()), Ok);
         match explorer.and_then(|mut explorer| Ok((explorer.run_for(LARGE_GRAPH_MOVES)?, explorer))) {
@@ -215,8 +241,11 @@ impl<'a> Survey<'a> {
         let graph = match self.findings.graph.take() {
             Some(graph) => graph,
             None => {
-                let explorer = self.explorer.take().map_or_else(|| self.start_exploring(self.symmetry()), Ok);
-                let graph = explorer.and_then(Explorer::complete);
+                let graph = match (self.kept.take(), self.explorer.take()) {
+                    (Some(kept), _) => Ok(kept),
+                    (None, Some(explorer)) => explorer.complete(),
+                    (None, None) => self.start_exploring(self.symmetry()).and_then(Explorer::complete),
+                };
                 self.take_note(graph.as_ref());
                 graph?
             }

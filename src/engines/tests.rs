@@ -14,7 +14,7 @@ fn each_request_takes_its_own_engine_and_a_refusal_loses_no_other() {
         measure odd = steady(dead); measure two = 1 + 1;"
     ));
     solved.gives("held", 600.0).gives("served", 2.0).gives("two", 2.0);
-    assert_eq!([&solved.answer("held").method, &solved.answer("served").method], ["product-form", "truncation"]);
+    assert_eq!([&solved.answer("held").method, &solved.answer("served").method], ["product-form", "likely-markings"]);
     let reasons =
         ["3e12 markings", "product form does not apply: the reward", "it needs a time bound", "no answer for `odd`"];
     solved.refuses("odd", &reasons);

@@ -5,7 +5,7 @@ use super::survey::Survey;
 use crate::diagnostic::{Diagnostic, Kind, Span, grouped};
 use crate::explore::{Exploration, Explorer, Symmetry};
 use crate::net::{ExprId, Net, Node, Timing, Transition, TransitionId};
-use crate::structure::{Suspicion, find_pumps, place_bounds};
+use crate::structure::{Suspicion, fills_quickly, find_pumps, place_bounds};
 use crate::transform::{Effects, Slicer, Subnet};
 use indexmap::IndexMap;
 
@@ -71,10 +71,13 @@ fn visit(survey: &Survey, suspects: &[Suspect]) -> Result<Option<String>, Diagno
             Suspect::Transition(id) => transitions.push(id),
         }
     }
-    // A place that they give a varying number of tokens may overflow, so it is followed too.
+    // A place that they give a varying or a huge number of tokens may overflow, so it is followed too.
     let mut reads = assertions.clone();
     for transition in transitions.iter().map(|&id| &survey.written.transitions[id]) {
-        let varying = transition.outputs().filter(|arc| !arc.varying.is_empty()).map(|arc| arc.place);
+        let varying = transition
+            .outputs()
+            .filter(|arc| !arc.varying.is_empty() || fills_quickly(survey.written, arc))
+            .map(|arc| arc.place);
         for place in varying.chain(transition.sets.iter().map(|set| set.0)) {
             reads.push(whole.exprs.add(Node::Tokens(place), transition.span));
         }

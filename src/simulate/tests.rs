@@ -65,6 +65,7 @@ fn binomial_tail(count: i32, least: i32, chance: f64) -> f64 {
 }
 
 #[test]
+#[ignore = "takes seconds, so only `.ci/run` includes it"]
 fn intervals_hold_the_truth_at_least_95_times_in_100() {
     const SEEDS: u64 = 12;
     let queue = "place q; timed come: () -> q, rate 0.7; timed go: q -> (), rate 1;";
@@ -131,6 +132,7 @@ fn an_unlikely_class_behind_common_firings_is_not_missed() {
 }
 
 #[test]
+#[ignore = "takes seconds, so only `.ci/run` includes it"]
 fn runs_are_not_as_short_as_one_that_has_died_at_once() {
     let model = "place a = 1; timed die: a -> (), rate 1; measure m = 2 - steady(#a);";
     (1..=40).for_each(|seed| _ = simulate_with(model, 0.1, seed, u64::MAX).estimates("m", 2.0));
@@ -153,6 +155,7 @@ fn what_is_hardly_seen_and_matters_is_found_or_named() {
 }
 
 #[test]
+#[ignore = "takes seconds, so only `.ci/run` includes it"]
 fn a_heavy_tail_widens_the_interval_or_is_refused() {
     simulate("place a = 1; timed t: a -> (), delay pareto(1.5, 1); measure m = time_to(dead);", 0.1)
         .estimates("m", 3.0);
@@ -162,6 +165,7 @@ fn a_heavy_tail_widens_the_interval_or_is_refused() {
 }
 
 #[test]
+#[ignore = "takes seconds, so only `.ci/run` includes it"]
 fn a_measure_that_does_not_vary_ends_at_once_and_a_bound_needs_a_ceiling() {
     let cycle = "place a = 5, b; timed on: a -> b, rate 1; timed off: b -> a, delay det(1);";
     simulate(&format!("{cycle} measure all = steady(#a + #b); measure never = reach(#a == 7);"), 1e-9)
@@ -219,6 +223,7 @@ fn rare_events_are_found_with_no_importance_function() {
 }
 
 #[test]
+#[ignore = "takes seconds, so only `.ci/run` includes it"]
 fn rare_events_are_found_behind_clocks() {
     let parts = |life: &str, measure: &str| {
         format!(
@@ -291,6 +296,7 @@ fn levels_slide_together_and_loops_make_no_fluid() {
 
 /// The tail of this source's buffer is 2/3 e^-x (Anick, Mitra and Sondhi, 1982).
 #[test]
+#[ignore = "takes seconds, so only `.ci/run` includes it"]
 fn a_rare_level_is_found_although_a_few_rounds_get_no_higher() {
     let model = "place on, off = 1; fluid buffer; timed start: off -> on, rate 1; timed stop: on -> off, rate 2;
         flow fill: () -> buffer, rate 2, guard #on == 1; flow drain: buffer -> (), rate 1; measure m = steady(#buffer > 20);";
@@ -322,6 +328,7 @@ fn a_target_that_main_runs_reach_now_and_then_still_has_its_mean_time() {
 
 /// Each beside a direct cause, which is all that would show if the clock were overlooked.
 #[test]
+#[ignore = "takes seconds, so only `.ci/run` includes it"]
 fn a_rare_end_of_any_kind_of_clock_is_found() {
     let of_phases = 1.0 - (2.0 * (-1e-5_f64).exp() - (-2e-5_f64).exp());
     for (net, chance) in [

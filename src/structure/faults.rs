@@ -1,7 +1,7 @@
 //! Which transitions and assertions might meet a fault in some marking, as far as the structure cannot rule that out.
 
 use crate::net::{
-    Binary, CHANCE_TOLERANCE, ExprId, Net, Node, PlaceId, Ranges, Timing, Transition, TransitionId, Type, Unary,
+    Arc, Binary, CHANCE_TOLERANCE, ExprId, Net, Node, PlaceId, Ranges, Timing, Transition, TransitionId, Type, Unary,
 };
 use crate::numeric::Interval;
 
@@ -29,9 +29,9 @@ impl<'a> Suspicion<'a> {
 
     pub fn of_transition(&mut self, id: TransitionId) -> bool {
         let (net, transition) = (self.net, &self.net.transitions[id]);
-        let is_nearly_full =
-            |place: PlaceId| self.bounds[place].is_none() && net.places[place].initial > MANY_TOKENS / 2;
-        if self.may_loop[id] || transition.arcs().any(|arc| is_nearly_full(arc.place)) {
+        if self.may_loop[id]
+            || transition.outputs().any(|arc| self.bounds[arc.place].is_none() && fills_quickly(net, arc))
+        {
             return true;
         }
         if transition.exprs().iter().all(|&expr| net.exprs.constant(expr).is_some()) {
@@ -42,6 +42,11 @@ impl<'a> Suspicion<'a> {
         enabled.narrow_to(transition.guard);
         !(has_guard && is_sound(net, self.bounds, transition, &mut enabled))
     }
+}
+
+/// Whether the constant part of an output arc may soon take its place beyond the tokens that are assumed.
+pub fn fills_quickly(net: &Net, arc: &Arc) -> bool {
+    arc.fixed as f64 > MOST_GAIN || net.places[arc.place].initial > MANY_TOKENS / 2
 }
 
 fn is_sound(net: &Net, bounds: &[Option<i64>], transition: &Transition, enabled: &mut Ranges) -> bool {
@@ -70,7 +75,6 @@ fn is_sound(net: &Net, bounds: &[Option<i64>], transition: &Transition, enabled:
     are_amounts
         && are_servers
         && total.radius_about(1.0) <= CHANCE_TOLERANCE
-        && transition.outputs().all(|arc| arc.fixed as f64 <= MOST_GAIN || bounds[arc.place].is_some())
         && transition.outputs().all(|arc| arc.varying.iter().all(|&term| grows_slowly(arc.place, term, 0)))
         && transition.sets.iter().all(|&(place, value)| grows_slowly(place, value, MANY_TOKENS))
 }

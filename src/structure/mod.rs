@@ -16,7 +16,7 @@ pub use coverability::{Coverability, OMEGA, coverability};
 pub use diagram::{Diagram, DiagramEdge, JointFormula, Reach, Readers};
 pub use drift::{Drift, Escape, quadratic_drift, repair_drift};
 pub use eventually::Eventually;
-pub use faults::Suspicion;
+pub use faults::{Suspicion, fills_quickly};
 pub use growth::Majorants;
 pub use invariants::{Incidence, Semiflow, place_bounds};
 pub use performance::{Bounds, SLACK, performance_bounds};

@@ -72,6 +72,7 @@ fn compose() {
 }
 
 #[test]
+#[ignore = "takes seconds, so only `.ci/run` includes it"]
 fn general() {
     check("general");
 }

@@ -24,6 +24,7 @@ fn exact_and_simulated_answers_agree_where_no_formula_is_at_hand() {
 }
 
 #[test]
+#[ignore = "takes seconds, so only `.ci/run` includes it"]
 fn a_long_timer_over_many_markings_gives_what_one_of_its_cycles_does() {
     let queues = |guard: &str| {
         format!(

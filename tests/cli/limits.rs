@@ -30,6 +30,7 @@ fn definitions_that_each_use_the_last_twice_take_linear_time() {
 }
 
 #[test]
+#[ignore = "takes seconds, so only `.ci/run` includes it"]
 fn a_ring_of_many_places_solves() {
     let ring =
         "place p[i in 1..1500] = if i == 1 then 1 else 0; timed t[i in 1..1500]: p[i] -> p[i % 1500 + 1], rate 1;";

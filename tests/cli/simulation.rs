@@ -46,6 +46,7 @@ fn ctrl_c_prints_the_estimate_so_far() {
 }
 
 #[test]
+#[ignore = "takes seconds, so only `.ci/run` includes it"]
 fn what_cannot_be_estimated_is_an_error() {
     run("simulate", "place a = 1; immediate spin: a -> a;").fails(1, &["`spin`"]);
     let brief = "place a = 1, b; immediate go: a -> { 0.5: b, 0.5: () }; measure m = reach(#b == 1);";

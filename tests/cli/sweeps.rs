@@ -190,3 +190,18 @@ fn slurm_shares_out_a_sweep_and_a_simulation() {
     submit("srun --ntasks 2 --overcommit srn simulate model.srn --out runs --shard slurm > /dev/null");
     assert!((folder.run("merge runs --format json").value("idle") - 8.0 / 15.0).abs() < 0.015);
 }
+
+#[test]
+fn a_point_has_the_same_digits_whether_or_not_an_earlier_one_has_left_its_graph() {
+    let folder = Folder::with(
+        "param p = 1.0; place a, b; timed x: () -> a, rate p, inhibit 2 * a; timed y: a -> (), rate 3;
+        timed up: () -> b, rate #a, inhibit 7000 * b; timed down: b -> (), rate 5; measure first = steady(#a); measure both = steady(#b);",
+    );
+    let last_line = |values: &str| {
+        let done = folder.run(&format!("sweep model.srn -p p={values} --format csv --threads 1"));
+        assert_eq!(done.status, 0, "{}", done.err);
+        done.out.lines().filter(|line| line.starts_with('2')).collect::<String>()
+    };
+    assert!(!last_line("2,3").is_empty());
+    assert_eq!(last_line("1,2"), last_line("2,3"));
+}

@@ -38,6 +38,7 @@ fn a_fault_in_what_was_dropped_is_found_or_said_to_be_unchecked() {
     let model = |rest: &str| format!("{UNIT} timed mend: down -> up, rate 3; {rest}");
     for (rest, words) in [
         ("place x = 1; timed double: () -> #x * x, rate 1;", "overflow"),
+        ("place x = 9223372036854775000; timed more: () -> x, rate 1;", "overflow"),
         ("place a, b; timed go: () -> a, rate 1; immediate there: a -> b; immediate back: b -> a;", "immediate"),
         (&format!("{COUNTER} assert #n < 30000;"), "assertion"),
         (&format!("{COUNTER} timed fade: n -> (), rate 30000 - #n;"), "negative"),

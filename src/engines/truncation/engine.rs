@@ -40,9 +40,8 @@ impl Engine for TruncationEngine {
         if survey.findings.graph().is_some() {
             return Err(Refusal::Needless);
         }
-        let is_worth_trying =
-            survey.bounds().contains(&None) || (survey.options.reduce && request.query.kind.time().is_some());
-        Ok(if is_worth_trying && !survey.options.prefers_graph() { Cost::PartOfGraph } else { Cost::LastResort })
+        let may_be_infinite = survey.bounds().contains(&None);
+        Ok(if may_be_infinite && !survey.options.prefers_graph() { Cost::PartOfGraph } else { Cost::LastResort })
     }
 
     fn answer(&self, survey: &mut Survey, requests: &[&Request]) -> Result<Vec<Reply>, Refusal> {

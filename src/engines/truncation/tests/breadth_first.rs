@@ -63,6 +63,7 @@ fn a_root_is_bounded_though_its_argument_seems_to_go_below_zero() {
 }
 
 #[test]
+#[ignore = "takes seconds, so only `.ci/run` includes it"]
 fn immediate_firings_are_counted_where_only_a_guard_or_a_later_exit_ends_them() {
     for (immediates, expected) in [
         ("immediate t: n -> out; immediate accept: out -> { 0.8: (), 0.2: n };", 1.25),

@@ -20,6 +20,7 @@ fn rates_that_change_with_the_level_give_their_series() {
             (|n| 10.0 / (n.min(8.0) + 0.5 * (n - 8.0).max(0.0))) as fn(f64) -> f64,
         ),
         ("5 / (1 + #q)", "1", |n| 5.0 / n),
+        ("3 * exp(-#q / 5)", "1", |n| 3.0 * ((1.0 - n) / 5.0).exp()),
         ("3", "sqrt(#q)", |n| 3.0 / n.sqrt()),
         ("1", "2 * #q / (3 + #q)", |n| (3.0 + n) / (2.0 * n)),
         // A second well, far beyond where the first has faded.
@@ -62,6 +63,7 @@ fn markings_of_the_wrong_parity_or_beyond_a_catastrophe_do_no_harm() {
 }
 
 #[test]
+#[ignore = "takes seconds, so only `.ci/run` includes it"]
 fn a_net_that_is_unstable_only_far_out_is_refused() {
     for service in ["if #a + #b < 100 then 2 else 0.5", "2 / (1 + #b / 1e9)"] {
         let model = format!(
