@@ -41,7 +41,7 @@ fn a_measure_that_singles_members_out_does_not_cost_the_others_their_symmetry() 
     let model = "place up[i in 1..30] = 1; timed flip[i in 1..30]: () -> (), set up[i] = 1 - #up[i], rate 1 + #up[i],
         guard sum(j in 1..30: #up[j]) <= 30;
         measure count = steady(sum(i in 1..30: #up[i])); measure ranks = steady(sum(i in 1..30: i * #up[i]));";
-    let limits = Limits { max_states: Some(30_000), ..Limits::default() };
+    let limits = Limits { max_states: Some(3000), ..Limits::default() };
     solve_with(model, &Options { limits, ..Options::default() })
         .gives("count", 10.0)
         .refuses("ranks", &["--max-states"]);

@@ -35,8 +35,9 @@ fn unary(op: Unary, a: Interval) -> Interval {
         Unary::Not => Interval::spanning([1.0 - a.low, 1.0 - a.high]),
         Unary::Negate => a.negated(),
         Unary::Abs => a.abs(),
-        Unary::Exp => a.through_library(f64::exp),
+        Unary::Exp => a.through_library(f64::exp).max(Interval::point(0.0)),
         Unary::Ln => a.through_library(f64::ln),
+        Unary::Sqrt if a.low >= 0.0 => a.through_library(f64::sqrt).max(Interval::point(0.0)),
         Unary::Sqrt => a.through_library(f64::sqrt),
         Unary::Floor => Interval::spanning([a.low.floor(), a.high.floor()]),
         Unary::Ceil => Interval::spanning([a.low.ceil(), a.high.ceil()]),
@@ -55,6 +56,7 @@ pub fn enclose_binary(op: Binary, a: Interval, b: Interval) -> Interval {
         Binary::Equal => truth(a.is_point() && a == b, a.high < b.low || b.high < a.low),
         Binary::NotEqual => unary(Unary::Not, enclose_binary(Binary::Equal, a, b)),
         Binary::Divide => a.divided_by(b),
+        Binary::Power if a.low >= 0.0 => a.power(b).max(Interval::point(0.0)),
         Binary::Power => a.power(b),
         Binary::Quotient | Binary::Remainder | Binary::Binomial if a.is_point() && b.is_point() => {
             let exact = operation::binary(op, Value::Int(a.low as i64), Value::Int(b.low as i64));

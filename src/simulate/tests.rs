@@ -206,6 +206,7 @@ fn levels_cross_thresholds_at_the_exact_time_beside_a_slow_one() {
 }
 
 #[test]
+#[ignore = "takes seconds, so only `.ci/run` includes it"]
 fn rare_events_are_found_with_no_importance_function() {
     let model = format!(
         "{SPARES} timed mend: down -> up, rate 1; measure down_for = 1 - steady(#up > 0);

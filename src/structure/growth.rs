@@ -1,6 +1,6 @@
 //! A polynomial bound on the size of an expression, however many tokens the unbounded places hold.
 
-use crate::net::{Binary, ExprId, Fold, Net, Node, Ranges, Timing, Transition, Type, Unary, with_stack};
+use crate::net::{Arc, Binary, ExprId, Fold, Net, Node, Ranges, Timing, Transition, Type, Unary, with_stack};
 use rustc_hash::FxHashMap;
 
 /// The size is at most `factor` times (1 + the tokens of the unbounded places) to the power `degree`. The factor is infinite
@@ -63,7 +63,7 @@ impl<'a> Majorants<'a> {
     /// Of an exponential transition, with all its busy servers.
     pub fn of_rate(&mut self, transition: &Transition) -> Majorant {
         let Timing::Exponential { rate, servers } = transition.timing else { return Majorant::UNKNOWN };
-        let of_arc = |arc: &crate::net::Arc| self.of_tokens(arc.place);
+        let of_arc = |arc: &Arc| self.of_tokens(arc.place);
         let degree = transition.inputs.iter().map(of_arc).fold(Majorant::constant(1.0), Majorant::plus);
         let servers = Some(self.of(servers)).filter(|servers| servers.factor.is_finite()).unwrap_or(degree);
         let enabled = self.ranges.where_enabled(transition).map_or(0.0, |mut enabled| enabled.highest_rate(transition));

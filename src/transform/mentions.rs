@@ -1,6 +1,6 @@
 //! Which member of a family an expression singles out. A fold with a like term for each member singles out none.
 
-use crate::net::{ExprId, Exprs, Fold, Net, Node, PlaceId, Transition, Type};
+use crate::net::{ExprId, Exprs, Fold, Net, Node, PlaceId, Transition, Type, Value};
 use indexmap::{IndexMap, IndexSet};
 use rustc_hash::FxHashMap;
 
@@ -32,7 +32,7 @@ pub struct Mentions<'a> {
 
 #[derive(PartialEq, Eq, Hash)]
 enum Template {
-    Constant(crate::net::Value, i64),
+    Constant(Value, i64),
     Slot(usize),
     /// The node with its operands blanked, and their templates. Those that stand for many members come last.
     Operation(Node, Vec<usize>, Vec<(usize, bool)>),

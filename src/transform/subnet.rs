@@ -1,7 +1,9 @@
 //! Some places and transitions of a net, as a net of their own.
 
 use super::slice::Slice;
-use crate::net::{Arc, Case, ExprId, Net, Node, PlaceFamily, PlaceId, QueryKind, Reward, Transition, TransitionId};
+use crate::net::{
+    Arc, Case, ExprId, Net, Node, PlaceFamily, PlaceId, QueryKind, Reward, Transition, TransitionId, with_stack,
+};
 use rustc_hash::FxHashMap;
 
 /// What its transitions put in other places is lost, and those places read as they do at the start.
@@ -83,7 +85,7 @@ impl<'a> Subnet<'a> {
             | Node::Unary(..)
             | Node::Binary(..)
             | Node::Fold(..)
-            | Node::If(..) => crate::net::with_stack(|| node.map_operands(|operand| self.import(operand))),
+            | Node::If(..) => with_stack(|| node.map_operands(|operand| self.import(operand))),
         };
         let image = self.net.exprs.add(copy, self.whole.exprs.span(root));
         self.images.insert(root, image);

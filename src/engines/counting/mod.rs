@@ -1,12 +1,13 @@
 //! Requests on a net whose interchangeable members are counted by their local states.
 
-use crate::diagnostic::grouped;
+use crate::diagnostic::{Silent, grouped};
 use crate::engines::engine::{Cost, Engine};
 use crate::engines::options::Options;
 use crate::engines::request::{Refusal, Reply, Request};
 use crate::engines::survey::{MOST_SORTED, Survey};
 use crate::explore::{Explorer, SMALL_GRAPH, Symmetry};
 use crate::net::{PlaceId, Query, QueryKind};
+use crate::numeric::Estimate;
 use crate::structure::place_bounds;
 use crate::transform::{CountedNet, count_members};
 use std::cell::LazyCell;
@@ -63,7 +64,7 @@ fn cost(survey: &Survey) -> Option<Cost> {
         && let Some(counted) = count_all(survey, symmetry, &Vec::from_iter(survey.requests))
         && !counted.net.transitions.iter().any(|transition| transition.has_clock())
     {
-        let exploration = Options { monitor: &crate::diagnostic::Silent, ..*survey.options }.exploration();
+        let exploration = Options { monitor: &Silent, ..*survey.options }.exploration();
         if Explorer::new(&counted.net, exploration).and_then(|mut explorer| explorer.run_until(SMALL_GRAPH)) == Ok(true)
         {
             return Some(Cost::Nothing);
@@ -118,9 +119,8 @@ fn solve(
     origins.iter().enumerate().for_each(|(copy, &origin)| may_fire[origin] |= !solved.idle.contains(&copy));
     symmetry.spread_over_orbits(&mut may_fire);
     survey.findings.idle.extend((0..may_fire.len()).filter(|&id| !may_fire[id]));
-    let reply = |reply: Result<crate::numeric::Estimate, _>| {
-        reply.map(|estimate| estimate.also_by(["symmetry"])).map_err(Refusal::Final)
-    };
+    let reply =
+        |reply: Result<Estimate, _>| reply.map(|estimate| estimate.also_by(["symmetry"])).map_err(Refusal::Final);
     Ok(solved.replies.into_iter().map(reply).collect())
 }
 

@@ -6,7 +6,7 @@
 
 use super::panel::Panel;
 use crate::explore::{Exploration, Explorer};
-use crate::net::{Delay, Fold, Net, Timing, Transition};
+use crate::net::{Delay, Fold, Net, Node, Timing, Transition};
 use crate::transform::Editor;
 
 /// The regenerative method would take minutes on more.
@@ -29,7 +29,7 @@ pub fn is_aperiodic(panel: &Panel, part: usize) -> bool {
         return true;
     }
     let mut editor = Editor::new(&mut net);
-    let enabled = Vec::from_iter(fixed.into_iter().map(|id| editor.add(crate::net::Node::Enabled(id))));
+    let enabled = Vec::from_iter(fixed.into_iter().map(|id| editor.add(Node::Enabled(id))));
     let runs = editor.fold(Fold::Any, enabled);
     let leads_out = || {
         let mut explorer = Explorer::new(&net, Exploration::default()).ok()?;

@@ -4,7 +4,7 @@ use crate::diagnostic::{Silent, Span};
 use crate::engines::options::Options;
 use crate::engines::request::{Aspect, Refusal, Reply, Request};
 use crate::engines::survey::Survey;
-use crate::net::{ExprId, Net, Node, Query, QueryKind};
+use crate::net::{ExprId, Net, Node, Query, QueryKind, Transition};
 use crate::transform::{IndependentParts, Subnet};
 use indexmap::{IndexMap, IndexSet};
 use rustc_hash::FxHashMap;
@@ -34,7 +34,7 @@ pub struct Panel {
 struct Likeness {
     nodes: Vec<Node>,
     tokens: Vec<i64>,
-    transitions: Vec<crate::net::Transition>,
+    transitions: Vec<Transition>,
     questions: Vec<(QueryKind, Aspect)>,
 }
 
@@ -117,11 +117,8 @@ impl Likeness {
         let questions =
             requests.iter().map(|request| (subnet.import_query(&request.query.kind), request.aspect)).collect();
         let Net { exprs, transitions, .. } = &subnet.net;
-        let unnamed = |transition: &crate::net::Transition| crate::net::Transition {
-            name: String::new(),
-            span: Span::default(),
-            ..transition.clone()
-        };
+        let unnamed =
+            |transition: &Transition| Transition { name: String::new(), span: Span::default(), ..transition.clone() };
         Self {
             nodes: exprs.ids().map(|id| exprs.node(id).clone()).collect(),
             tokens: subnet.net.initial_tokens(),

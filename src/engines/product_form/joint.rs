@@ -8,7 +8,9 @@ use super::lattice::{JobWeights, Populations};
 use super::queues::{Lot, Queue, queues};
 use crate::engines::options::Options;
 use crate::engines::request::{Refusal, Reply};
-use crate::net::{Binary, Evaluator, ExprId, Fold, Net, Node, PlaceId, Reward, Timing, TransitionId, Unary, Value};
+use crate::net::{
+    Binary, Evaluator, ExprId, Fold, Net, Node, PlaceId, Reward, Timing, TransitionId, Unary, Value, View,
+};
 use crate::numeric::underflow::FLOOR;
 use crate::numeric::{Estimate, Wide};
 use crate::structure::{DiagramEdge, JobClass, JointFormula, Majorants, Reach, Readers};
@@ -279,7 +281,7 @@ impl JointNetwork<'_> {
         net: &Net,
         queues: &[usize],
         sums: &IndexMap<PlaceId, Option<ExprId>>,
-        class_of: impl Fn(&mut crate::net::View) -> Option<Vec<Value>>,
+        class_of: impl Fn(&mut View) -> Option<Vec<Value>>,
     ) -> Option<(IndexSet<Vec<Value>>, ClassWeights)> {
         let joined = if queues.len() > 1 { self.convolved(queues)? } else { Vec::new() };
         let (mut classes, mut weights) = (IndexSet::new(), ClassWeights::new());

@@ -7,6 +7,7 @@ use crate::engines::request::{Aspect, Refusal, Request};
 use crate::explore::Graph;
 use crate::markov::Generator;
 use crate::net::{ExprId, Net};
+use crate::numeric::underflow::LEAST_PRECISE;
 use crate::numeric::{Estimate, sum};
 use crate::structure::Escape;
 
@@ -58,7 +59,7 @@ impl Assess for TargetChance<'_> {
             let known = Estimate::new(value, (runs.relative_error + f64::EPSILON) * value, METHOD);
             let error = known.error
                 + (1.0 + runs.relative_error) * sum(weights.iter().copied())
-                + if value > 0.0 { crate::numeric::underflow::LEAST_PRECISE } else { 0.0 };
+                + if value > 0.0 { LEAST_PRECISE } else { 0.0 };
             let (estimate, would_gain) =
                 bounded(Estimate { shortfall: runs.shortfall.clone(), ..known }, error.min(1.0));
             (Ok(estimate), would_gain)

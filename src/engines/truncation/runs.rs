@@ -2,6 +2,7 @@
 
 use crate::explore::Graph;
 use crate::markov::{CsrMatrix, Ctmc, Generator, Settings, steady_state};
+use crate::numeric::underflow::{FLUSHED, flushed};
 
 /// What ends a run, beside the frontier.
 pub struct RunEnds<'a> {
@@ -81,11 +82,7 @@ impl InnerChain {
         }
         for target in (0..arrivals.len()).filter(|&marking| stops_at(marking)) {
             let flow = |(source, rate): (usize, f64)| {
-                if reached[source] && !stops[source] {
-                    (times[source] * rate).max(crate::numeric::underflow::FLUSHED)
-                } else {
-                    0.0
-                }
+                if reached[source] && !stops[source] { (times[source] * rate).max(FLUSHED) } else { 0.0 }
             };
             arrivals[target] += graph.chain.inflows(target).map(flow).sum::<f64>();
         }
@@ -113,8 +110,8 @@ impl InnerChain {
     pub fn most_excess(&self, excess: &[(usize, f64)]) -> f64 {
         /// Rates visited, which takes about a second.
         const MOST_WORK: usize = 300_000_000;
-        /// The sweeps are doubled for as long as that makes the bound so many times less.
-        const LEAST_GAIN: f64 = 2.0;
+        /// The sweeps are doubled for as long as that makes the bound so many times less. On a stiff chain it only halves.
+        const LEAST_GAIN: f64 = 3.0;
         if excess.iter().any(|entry| !self.may_return[entry.0]) {
             return f64::INFINITY;
         }
@@ -132,10 +129,7 @@ impl InnerChain {
                     (sums.0 + rate * found[target].0, sums.1 + rate * found[target].1)
                 };
                 let (met, ended) = outgoing.row(marking).fold((own[marking], 0.0), add);
-                found[marking] = (
-                    met / self.chain.exit_rate(marking),
-                    crate::numeric::underflow::flushed(ended / self.chain.exit_rate(marking)),
-                );
+                found[marking] = (met / self.chain.exit_rate(marking), flushed(ended / self.chain.exit_rate(marking)));
             }
             let tighter = excess.iter().map(|entry| found[entry.0].0 / found[entry.0].1).fold(0.0, f64::max);
             sweeps *= 2;

@@ -3,7 +3,7 @@
 use super::formula::JointFormula;
 use super::windows::{less, outwards, ranges, running_sums, windows};
 use crate::diagnostic::Span;
-use crate::net::{Evaluator, ExprId, Exprs, Fold, Net, Node, Type, Value, operation, with_stack};
+use crate::net::{Evaluator, ExprId, Exprs, Fold, Net, Node, Type, Unary, Value, operation, with_stack};
 use crate::numeric::Interval;
 use indexmap::IndexSet;
 use rustc_hash::{FxBuildHasher, FxHashMap};
@@ -313,7 +313,7 @@ impl<'a> DiagramBuilder<'a> {
     /// An int may stand where the expression is real.
     fn typed(&mut self, known: Known, id: ExprId) -> Known {
         if matches!(known, Known::Whole(_)) && self.net.exprs.ty(id) == Type::Real {
-            return self.applied(&Node::Unary(crate::net::Unary::ToReal, id), &[known]);
+            return self.applied(&Node::Unary(Unary::ToReal, id), &[known]);
         }
         known
     }

@@ -5,7 +5,7 @@
 use super::cones::Cone;
 use super::lattice::Lattice;
 use super::symbolic::{ConeView, Hindrance, Ratio, Symbolic, is_positive};
-use crate::net::{ExprId, Net, PlaceId, TransitionId};
+use crate::net::{CHANCE_TOLERANCE, ExprId, Net, PlaceId, TransitionId};
 use crate::numeric::multinomial::MOST_VARIABLES;
 use crate::numeric::{Interval, Multinomial};
 use indexmap::IndexSet;
@@ -227,7 +227,7 @@ impl CellSearch<'_> {
         // Chances are scaled to sum to 1.
         let chances: Vec<Ratio> =
             transition.cases.iter().map(|case| view.value(case.chance)).collect::<Symbolic<_>>()?;
-        let slack = Interval::around(1.0, if chances.len() > 1 { 2.0 * crate::net::CHANCE_TOLERANCE } else { 0.0 });
+        let slack = Interval::around(1.0, if chances.len() > 1 { 2.0 * CHANCE_TOLERANCE } else { 0.0 });
         for (case, chance) in chances.iter().enumerate().filter(|entry| !entry.1.is_zero()) {
             let rate = if chances.len() > 1 { rate.times(chance).times(&Ratio::constant(slack)) } else { rate.clone() };
             self.settle(view.fire(transition, case)?, rate, depth, reached)?;

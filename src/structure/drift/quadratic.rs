@@ -34,6 +34,7 @@ pub fn quadratic_drift(
     conditions: &[ExprId],
     rewards: &[&Reward],
 ) -> Option<Drift> {
+    let mut work = MOST_WORK;
     for depth in DEPTHS {
         let cells = Cells::find(net, known_bounds, growing, conditions, depth)?;
         let degrees = rewards
@@ -44,7 +45,7 @@ pub fn quadratic_drift(
             let Some(form) = QuadraticForm::seek(&cells, by_phase) else { continue };
             // With bounded rates the drift is of one degree less than the potential.
             for power in degree.div_ceil(2)..=degree / 2 + 1 {
-                if let Some((unit, core)) = form.verify(&cells, power, degree) {
+                if let Some((unit, core)) = form.verify(&cells, power, degree, &mut work) {
                     let Cells { phases, unbounded, bounds, longest_cascade, .. } = cells;
                     let potential = move |tokens: &[i64]| {
                         locate(&phases, &unbounded, tokens)
@@ -105,7 +106,7 @@ impl QuadraticForm {
     }
 
     /// The unit in which this power of the form is a potential for the `degree`, and the core.
-    fn verify(&self, cells: &Cells, power: usize, degree: usize) -> Option<(f64, Core)> {
+    fn verify(&self, cells: &Cells, power: usize, degree: usize, work: &mut usize) -> Option<(f64, Core)> {
         let (mut unit, mut sides) = (f64::INFINITY, Vec::new());
         for cell in cells.cells.iter().filter(|cell| !cell.has_ended) {
             let size = cell.cone.tokens.iter().fold(Multinomial::number(1.0), |size, tokens| size.plus(tokens));
@@ -120,11 +121,9 @@ impl QuadraticForm {
         // With no endless cell, all that is left is the core.
         let unit = Some(if unit.is_infinite() && unit > 0.0 { 1.0 } else { unit })
             .filter(|unit| unit.is_normal() && *unit > 0.0)?;
-        let (mut core, mut work, all) = (Vec::new(), MOST_WORK, vec![true; cells.unbounded.len()]);
+        let (mut core, all) = (Vec::new(), vec![true; cells.unbounded.len()]);
         for (cell, drift, wanted) in sides {
-            for (point, excess) in
-                cell.cone.failures(drift.plus(&wanted.scaled(Interval::point(unit))), &all, &mut work)?
-            {
+            for (point, excess) in cell.cone.failures(drift.plus(&wanted.scaled(Interval::point(unit))), &all, work)? {
                 let tokens = cells.marking(cell.phase, &point);
                 if cells.lattice.may_hold(&tokens) {
                     core.push((tokens, excess / cell.denominator.at_origin().low / unit));
