@@ -13,8 +13,9 @@
 //! ```
 //!
 //! Text is parsed (`syntax`), resolved and typed (`check`), and unfolded into a flat net (`lower`, `net`). `measures`
-//! turns its measures into queries, `engines` answers each by a method that applies, mostly with `explore` and `markov`,
-//! and the errors are carried back into the measures. `docs/architecture.md` says what each of them must not know.
+//! turns its measures into queries, `engines` answers each by a method that applies, mostly with `explore` and
+//! `markov`, and the errors are carried back into the measures. `docs/architecture.md` says what each of them must not
+//! know.
 
 mod api;
 mod check;

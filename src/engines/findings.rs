@@ -20,7 +20,8 @@ pub struct Findings {
     /// Why the whole graph cannot be had, once an engine has found that out.
     pub no_graph: Option<Diagnostic>,
     pub warnings: Vec<Diagnostic>,
-    /// Whether an engine has answered without visiting every marking, and whether faults have been sought in the others.
+    /// Whether an engine has answered without visiting every marking, and whether faults have been sought in the
+    /// others.
     pub has_left_out: bool,
     pub has_sought_faults: bool,
     /// Those that the solution of a smaller net has seen to.

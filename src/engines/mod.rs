@@ -2,10 +2,11 @@
 //!
 //! Each method is a folder behind [`engine::Engine`], and `list` names them all. `router` gives each request to the
 //! cheapest one that applies, and `survey` holds what they find out about the net. An engine that makes the net
-//! smaller hands the result back to the router, and `unvisited` then seeks faults in what was left out.
+//! smaller hands it back to the router by `delegation`, and `unvisited` then seeks faults in what was left out.
 
 mod counting;
 mod ctmc;
+mod delegation;
 mod engine;
 mod findings;
 mod list;

@@ -1,15 +1,16 @@
-//! One net and its requests, as the engines see them. Each fact is found when an engine first needs it, and then serves them all.
+//! One net and its requests, as the engines see them. Each fact is found when an engine first needs it, and then serves
+//! them all.
 
 use super::findings::Findings;
 use super::options::Options;
-use super::request::{Aspect, Refusal, Request};
+use super::request::{Refusal, Request};
 use crate::diagnostic::{Diagnostic, Kind, counted};
 use crate::explore::{Exploration, Explorer, Forecast, Graph, Recorded, SMALL_GRAPH, Symmetry, Thoroughness, forecast};
 use crate::markov::Generator;
-use crate::net::{DifferentiatedNet, ExprId, Net, PlaceId, Query, TransitionId};
+use crate::net::{Net, PlaceId, TransitionId};
 use crate::numeric::Estimate;
 use crate::structure::{JobClass, Pump, find_pumps, job_classes, least_markings, place_bounds};
-use crate::transform::{Effects, IndependentParts, Slicer, Subnet};
+use crate::transform::{Effects, IndependentParts, Slicer};
 use indexmap::IndexMap;
 use std::cell::OnceCell;
 use std::rc::Rc;
@@ -29,7 +30,7 @@ pub struct Survey<'a> {
     /// The graph of an earlier net, with the rates of this one.
     kept: Option<Graph>,
     slicer: OnceCell<Slicer<'a>>,
-    delegate: Delegate,
+    pub(super) solver: Delegate,
 }
 
 /// What the engines have made of another net.
@@ -45,7 +46,8 @@ pub type Delegate = fn(Net, &[Request], &Options) -> Result<Delegated, Diagnosti
 
 /// With more interchangeable members, sorting them makes even a small graph slow, and the first look is left out.
 pub const MOST_SORTED: usize = 40;
-/// The first look ends at so many markings of a net that is known to be unbounded. Further out its rates may be slow to work out.
+/// The first look ends at so many markings of a net that is known to be unbounded. Further out its rates may be slow to
+/// work out.
 const TINY_GRAPH: usize = 2500;
 /// Once a graph has so many moves, which takes a part of a second, it is worth finding out whether it can fit.
 pub const LARGE_GRAPH_MOVES: usize = 5_000_000;
@@ -59,7 +61,7 @@ impl<'a> Survey<'a> {
         options: &'a Options<'a>,
         findings: &'a mut Findings,
         symmetry: &'a OnceCell<Symmetry>,
-        delegate: Delegate,
+        solver: Delegate,
     ) -> Self {
         Self {
             net,
@@ -71,7 +73,7 @@ impl<'a> Survey<'a> {
             explorer: None,
             kept: None,
             slicer: OnceCell::new(),
-            delegate,
+            solver,
         }
     }
 
@@ -87,55 +89,6 @@ impl<'a> Survey<'a> {
     pub fn require_reductions(&self) -> Result<(), Refusal> {
         let is_wanted = self.options.reduce && !self.options.distribution && self.findings.graph.is_none();
         if is_wanted { Ok(()) } else { Err(Refusal::Needless) }
-    }
-
-    /// Hands requests about another net to all the engines.
-    pub fn delegate(&mut self, net: Net, requests: &[Request], options: &Options) -> Result<Delegated, Diagnostic> {
-        let mut solved = (self.delegate)(net, requests, options)?;
-        solved.tangible.into_iter().for_each(|states| self.findings.note_chain(states));
-        for warning in std::mem::take(&mut solved.warnings) {
-            self.findings.warnings.extend((!self.findings.warnings.contains(&warning)).then_some(warning));
-        }
-        // Another net lacks the constants that were built into the shape of this one.
-        for (request, reply) in requests.iter().zip(&mut solved.replies) {
-            if let Aspect::Derivative(parameter) = request.aspect
-                && let Some(jump) = self
-                    .findings
-                    .jumps
-                    .entry(parameter)
-                    .or_insert_with(|| DifferentiatedNet::new(self.net, parameter, []).err())
-            {
-                *reply = Err(jump.clone());
-            }
-        }
-        Ok(solved)
-    }
-
-    /// For requests in terms of the whole net. The rest of that must not affect the subnet.
-    pub fn solve_subnet(
-        &mut self,
-        mut subnet: Subnet,
-        requests: &[Request],
-        options: &Options,
-    ) -> Result<Vec<Result<Estimate, Diagnostic>>, Diagnostic> {
-        let import = |request: &Request| {
-            let query = Query { kind: subnet.import_query(&request.query.kind), ..request.query };
-            Request { query, ..*request }
-        };
-        let requests = Vec::from_iter(requests.iter().map(import));
-        let unchecked =
-            self.written.assertions.iter().filter(|assertion| !self.findings.checked_assertions.contains(assertion));
-        let assertions: Vec<ExprId> = unchecked.copied().filter(|&assertion| subnet.can_read(assertion)).collect();
-        subnet.net.assertions = Vec::from_iter(assertions.iter().map(|&assertion| subnet.import(assertion)));
-        let whole = Vec::from_iter((0..subnet.transitions.len()).filter(|&index| subnet.keeps_all_exprs(index)));
-        let solved = self.delegate(subnet.net, &requests, options)?;
-        self.findings.has_left_out = true;
-        if solved.replies.iter().any(|reply| reply.as_ref().is_ok_and(|estimate| estimate.error.is_finite())) {
-            self.findings.checked_assertions.extend(assertions);
-            self.findings.checked_transitions.extend(whole.into_iter().map(|index| subnet.transitions[index]));
-        }
-        self.findings.idle.extend(solved.idle.iter().filter_map(|&index| subnet.transitions.get(index)));
-        Ok(solved.replies)
     }
 
     pub fn slicer(&self) -> &Slicer<'a> {
@@ -289,7 +242,8 @@ impl<'a> Survey<'a> {
         Symmetry::prove(self.net, requests.iter().map(|request| &request.query.kind), differentiates)
     }
 
-    /// The indices of the requests that have each symmetry. One that singles a member out then costs the others nothing.
+    /// The indices of the requests that have each symmetry. One that singles a member out then costs the others
+    /// nothing.
     pub fn by_symmetry(&self, requests: &[&Request]) -> Vec<(Symmetry, Vec<usize>)> {
         let joint =
             if requests.len() == self.requests.len() { self.symmetry().clone() } else { self.symmetry_for(requests) };

@@ -1,5 +1,5 @@
-//! A fault of the net is one wherever it can be reached, however unlikely that is and whether or not a measure looks there.
-//! This seeks faults in the markings that the engines have left out.
+//! A fault of the net is one wherever it can be reached, however unlikely that is and whether or not a measure looks
+//! there. This seeks faults in the markings that the engines have left out.
 
 use super::survey::Survey;
 use crate::diagnostic::{Diagnostic, Kind, Span, grouped};
@@ -9,8 +9,8 @@ use crate::structure::{Suspicion, fills_quickly, find_pumps, place_bounds};
 use crate::transform::{Effects, Slicer, Subnet};
 use indexmap::IndexMap;
 
-/// Moves that are made for an assertion, which is some seconds' worth; and for anything else, or if they are known to be
-/// endless.
+/// Moves that are made for an assertion, which is some seconds' worth; and for anything else, or if they are known to
+/// be endless.
 const MOST_MOVES: usize = 15_000_000;
 const FEW_MOVES: usize = 300_000;
 const MOST_LABELS: usize = 4;

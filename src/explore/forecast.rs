@@ -1,7 +1,8 @@
 //! A lower bound on the number of markings, without listing them.
 //!
 //! Some transitions are held still, so that the others fall into small independent clusters. Every combination of their
-//! markings can be reached, so their numbers multiply. One such combination, drawn from the later ones, starts the next round.
+//! markings can be reached, so their numbers multiply. One such combination, drawn from the later ones, starts the next
+//! round.
 
 use super::markings::Markings;
 use super::walk::{Exploration, Explorer};

@@ -79,7 +79,8 @@ impl<'a> LikelyExplorer<'a> {
         Ok(self.ranks[marking as usize] as usize)
     }
 
-    /// Expands up to `count` more markings, or so many `moves`. The `weights` are those of the markings of the last graph.
+    /// Expands up to `count` more markings, or so many `moves`. The `weights` are those of the markings of the last
+    /// graph.
     pub fn grow(&mut self, weights: &[f64], count: usize, moves: usize) -> Result<(), Diagnostic> {
         // The cost of a marking is the logarithm of how many times less it weighs than the heaviest.
         let heaviest = weights.iter().copied().fold(0.0, f64::max).ln();

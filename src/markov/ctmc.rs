@@ -61,8 +61,8 @@ impl Ctmc {
             .with_rate_error(self.rate_error);
     }
 
-    /// The chain after a step along a derivative. The logarithms move in a straight line, which keeps every rate above 0,
-    /// and keeps a product of rates round a cycle still if its derivative is 0.
+    /// The chain after a step along a derivative. The logarithms move in a straight line, which keeps every rate above
+    /// 0, and keeps a product of rates round a cycle still if its derivative is 0.
     pub fn moved(&self, derivative: &CtmcDerivative, step: f64) -> Self {
         let along =
             |number: f64, change: f64| if change == 0.0 { number } else { number * (step * change / number).exp() };

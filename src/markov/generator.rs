@@ -1,7 +1,7 @@
 //! What iteration needs of the generator Q of a CTMC, however it is held.
 //!
-//! Each method works on a whole block of states and takes its arithmetic as a closure, so an implementation runs its own
-//! inner loop, with nothing left to dispatch in it, and never has to store a rate.
+//! Each method works on a whole block of states and takes its arithmetic as a closure, so an implementation runs its
+//! own inner loop, with nothing left to dispatch in it, and never has to store a rate.
 
 use super::Ctmc;
 use std::ops::Range;

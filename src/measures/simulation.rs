@@ -1,9 +1,9 @@
 //! Estimates measures by simulation, until their 95% intervals meet the precision.
 //!
-//! The interval of a measure comes from the jackknife over the lanes (Quenouille, 1956), which carries the correlation of
-//! queries through any arithmetic, with Willink's allowance for skew. Stopping as soon as it looks narrow would favour
-//! samples whose spread is too small. So, as in Stein's two-stage procedure (1945), it is never narrower than the look
-//! before it foretold.
+//! The interval of a measure comes from the jackknife over the lanes (Quenouille, 1956), which carries the correlation
+//! of queries through any arithmetic, with Willink's allowance for skew. Stopping as soon as it looks narrow would
+//! favour samples whose spread is too small. So, as in Stein's two-stage procedure (1945), it is never narrower than
+//! the look before it foretold.
 
 use super::arithmetic::{self, Computed, MeasureResult};
 use super::cancellation::merge_sums;
@@ -40,7 +40,8 @@ const UNFINISHED: &str = "unfinished";
 const FIXPOINT_MARGIN: f64 = 0.2;
 /// A step must lie so many half-widths away. That is tried at look after look, and must not be passed by chance in any.
 const STEP_FACTOR: f64 = 1.6;
-/// A query is worked on if it moves a measure by this part of what the worst one does. It decides nothing that is accepted.
+/// A query is worked on if it moves a measure by this part of what the worst one does. It decides nothing that is
+/// accepted.
 const NOTABLE_EFFECT: f64 = 0.3;
 
 pub fn simulate(build: Build, options: &Options, simulation: Simulation) -> Solution {

@@ -1,7 +1,8 @@
 //! Symbolic differentiation of expressions by a real parameter.
 //!
-//! The derivative of something that moves in steps (a comparison, `floor`) is 0, and NaN where it is about to jump. So is
-//! the derivative of `min`, `max` and `abs` at a kink. A derivative that does not exist thus never passes for a number.
+//! The derivative of something that moves in steps (a comparison, `floor`) is 0, and NaN where it is about to jump. So
+//! is the derivative of `min`, `max` and `abs` at a kink. A derivative that does not exist thus never passes for a
+//! number.
 
 use super::{Binary, ExprId, Exprs, Extended, Fold, Net, Node, ParameterId, QueryId, Transition, Unary, View};
 use crate::diagnostic::{Diagnostic, Span};

@@ -44,8 +44,8 @@ impl Evaluator {
         View { net, tokens, levels, ties: &[], evaluator: self }
     }
 
-    /// Gives an expression this value in every view, or frees it again. It counts only for one that is remembered, and the
-    /// caller keeps it right.
+    /// Gives an expression this value in every view, or frees it again. It counts only for one that is remembered, and
+    /// the caller keeps it right.
     pub fn pin(&mut self, id: ExprId, value: Option<Value>) {
         if self.remembered.len() <= id.index() {
             self.remembered.resize(id.index() + 1, (0, Value::Bool(false)));

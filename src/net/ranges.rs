@@ -153,7 +153,8 @@ impl<'a> Ranges<'a> {
         range
     }
 
-    /// By a place that `cause` reads. An `if` mostly keeps a division from an empty place, so that case goes apart first.
+    /// By a place that `cause` reads. An `if` mostly keeps a division from an empty place, so that case goes apart
+    /// first.
     fn split(&mut self, id: ExprId, cause: ExprId) -> Option<Interval> {
         self.splits_left = self.splits_left.checked_sub(1)?;
         let places = self.net.reads([cause]).places;

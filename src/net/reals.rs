@@ -1,8 +1,8 @@
 //! Real arithmetic in which a decimal means what it says.
 //!
 //! A result is the true value rounded once, or nearly. Three ways are tried, each only where the one before is not
-//! enough: plain doubles, a [`Ball`], and a [`Precise`] number. A comparison or a rounding to an int is settled on doubles
-//! unless it is a close call.
+//! enough: plain doubles, a [`Ball`], and a [`Precise`] number. A comparison or a rounding to an int is settled on
+//! doubles unless it is a close call.
 
 use super::operation::{self, OVERFLOW};
 use super::{Binary, ExprId, Fold, Node, Type, Unary, Value};

@@ -168,8 +168,8 @@ impl LinearProgram {
         Some(multipliers.iter().zip(changes).zip(&self.rows).map(changed).collect())
     }
 
-    /// Moves the multipliers that are not 0 so that the `wanted` constraints which nearly hold as equations do so exactly, as
-    /// far as Gaussian elimination finds that possible.
+    /// Moves the multipliers that are not 0 so that the `wanted` constraints which nearly hold as equations do so
+    /// exactly, as far as Gaussian elimination finds that possible.
     fn made_tight(
         &self,
         mut multipliers: Vec<Precise>,

@@ -1,5 +1,5 @@
-//! Polynomials in several variables that are all at least 0. Each coefficient is an interval, and may lie anywhere in it at
-//! each point.
+//! Polynomials in several variables that are all at least 0. Each coefficient is an interval, and may lie anywhere in
+//! it at each point.
 
 use super::Interval;
 

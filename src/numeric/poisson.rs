@@ -1,4 +1,5 @@
-//! Poisson probabilities that neither overflow nor lose digits: outwards from the mode, then scaled (Fox and Glynn, 1988).
+//! Poisson probabilities that neither overflow nor lose digits: outwards from the mode, then scaled (Fox and Glynn,
+//! 1988).
 
 use super::sum;
 use super::underflow::FLUSHED;

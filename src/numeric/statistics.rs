@@ -43,8 +43,8 @@ pub fn tail_index(distances: &[f64], count: usize) -> f64 {
 
 /// How many more standard errors a 95% interval needs where the tail has this index. Below 2 there is no variance.
 ///
-/// The mean then lies in values that are too rare to have been seen. If the sample's largest is one that comes g times in
-/// so many on average, that part is √(g α (2 - α)) / (α - 1) of its standard errors, and g is below 3 with 95%.
+/// The mean then lies in values that are too rare to have been seen. If the sample's largest is one that comes g times
+/// in so many on average, that part is √(g α (2 - α)) / (α - 1) of its standard errors, and g is below 3 with 95%.
 pub fn heavy_tail_allowance(index: f64) -> f64 {
     if index >= 2.0 {
         0.0
@@ -67,8 +67,8 @@ pub struct Squares {
     about_means: f64,
 }
 
-/// A batch is still part of the warm-up if it is so many standard errors from the later half of the runs. That is seldom
-/// by chance among a dozen batches, and what it misses is spread over all of them.
+/// A batch is still part of the warm-up if it is so many standard errors from the later half of the runs. That is
+/// seldom by chance among a dozen batches, and what it misses is spread over all of them.
 const WARM_STANDARD_ERRORS: f64 = 4.0;
 
 impl BatchMeans {
@@ -121,8 +121,8 @@ impl Squares {
         }
     }
 
-    /// Between neighbouring batches, and 0 on average if they are independent. It is von Neumann's statistic (1941) without
-    /// its terms for the two ends, by which one rare event in a last batch would look like a drift.
+    /// Between neighbouring batches, and 0 on average if they are independent. It is von Neumann's statistic (1941)
+    /// without its terms for the two ends, by which one rare event in a last batch would look like a drift.
     pub fn correlation(self) -> f64 {
         if self.about_means == 0.0 { 0.0 } else { self.of_neighbours / self.about_means }
     }

@@ -80,7 +80,8 @@ impl History {
         let usual_step = step.max(earlier_step * contraction);
         let part_left = (contraction / (1.0 - contraction)).max(acceptance::LEAST_PART_LEFT);
         let left = if step <= NOISE { NOISE } else { acceptance::SAFETY_FACTOR * usual_step * part_left };
-        // Once only rounding is left the contraction says nothing, but the error cannot have grown by more than the step.
+        // Once only rounding is left the contraction says nothing, but the error cannot have grown by more than the
+        // step.
         self.error = (self.rounding + left).min(self.error + step);
     }
 

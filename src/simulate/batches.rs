@@ -1,10 +1,10 @@
 //! What the batches of long runs tell of a ratio.
 //!
-//! The first batches are dropped as the warm-up, and the others are tested for independence. The interval comes from the
-//! spread of the lanes, which are independent whatever the batches are.
+//! The first batches are dropped as the warm-up, and the others are tested for independence. The interval comes from
+//! the spread of the lanes, which are independent whatever the batches are.
 //!
-//! A passage to a rare target is such a ratio too. Once the start is forgotten, runs end at a steady rate, and each that
-//! is still going will earn the score for each end (Keilson, 1979).
+//! A passage to a rare target is such a ratio too. Once the start is forgotten, runs end at a steady rate, and each
+//! that is still going will earn the score for each end (Keilson, 1979).
 
 use super::evidence::{Doubt, Evidence, Need};
 use super::lane::{LANES, QUANTILE};

@@ -1,7 +1,7 @@
 //! Picks among many weighted items in constant time: composition and rejection (Slepoy, Thompson and Plimpton, 2008).
 //!
-//! Items are binned by the power of 2 of their weights. A bin is picked by its total, and an item within it by rejection.
-//! The totals are sums of integers, so rounding never builds up.
+//! Items are binned by the power of 2 of their weights. A bin is picked by its total, and an item within it by
+//! rejection. The totals are sums of integers, so rounding never builds up.
 
 use super::lane::Random;
 use rand::RngExt;

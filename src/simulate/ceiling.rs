@@ -1,4 +1,5 @@
-//! What the form of a net tells of a query, where its samples all agree: that it is constant, or the most that it can be.
+//! What the form of a net tells of a query, where its samples all agree: that it is constant, or the most that it can
+//! be.
 
 use super::reading::Quest;
 use crate::explore::{Exploration, Explorer, SMALL_GRAPH};

@@ -34,7 +34,8 @@ const MOST_REWARD_DEGREE: u8 = 5;
 /// Full and empty places slow one another's flows in turn, for at most so many rounds. A loop that loses a part in ten
 /// thousand takes that many.
 const MOST_SLOWINGS: usize = 1_000_000;
-/// They are done once they differ by this part, which a loop magnifies. One with no source is slowed to the next, or nothing.
+/// They are done once they differ by this part, which a loop magnifies. One with no source is slowed to the next, or
+/// nothing.
 const BALANCED: f64 = 8.0 * f64::EPSILON;
 const STOPPED: f64 = 1e-20;
 

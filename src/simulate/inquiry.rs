@@ -1,6 +1,7 @@
 //! One query: its estimates by plain runs and by splitting, and which of them to work on.
 //!
-//! The work goes to whichever promises to be done first. A *shortage* is the factor by which a variance must still fall.
+//! The work goes to whichever promises to be done first. A *shortage* is the factor by which a variance must still
+//! fall.
 
 use super::evidence::{Design, Doubt, Increase, Need, Outlay};
 use super::groundwork::Groundwork;

@@ -173,8 +173,8 @@ impl<'h, 'a> Hearing<'h, 'a> {
         }
     }
 
-    /// However long they are, the runs tell nothing of a closed class that none of them has entered. Where the graph is too large
-    /// to show whether there is one, a place that is spent for good is the sign of it.
+    /// However long they are, the runs tell nothing of a closed class that none of them has entered. Where the graph is
+    /// too large to show whether there is one, a place that is spent for good is the sign of it.
     fn allow_for_other_classes(&self, finding: &mut Finding, has_spent_place: bool) {
         let may_differ = || match self.groundwork.destinies(self.query) {
             Destinies::One => false,
@@ -260,8 +260,8 @@ impl<'h, 'a> Hearing<'h, 'a> {
         finding.widen(hidden + lost, likeliest.map(|(_, id)| Doubt::HardlySeen(id)));
     }
 
-    /// For an outcome that the pilot's own runs cannot fire. It may yet fire in the opening, by a fixed delay, or by one whose
-    /// hazard is not known.
+    /// For an outcome that the pilot's own runs cannot fire. It may yet fire in the opening, by a fixed delay, or by
+    /// one whose hazard is not known.
     fn allow_for_unfollowed(&self, finding: &mut Finding, outcome: usize, pilot: &Pilot) {
         let chance = pilot.openings[outcome].max(self.census.fired[outcome] as f64 / finding.outlay.runs);
         let id = self.wiring.outcomes[outcome].0;

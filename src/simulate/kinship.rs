@@ -1,6 +1,7 @@
 //! Which places and outcomes are alike: members of one family, whose speeds have the same order of magnitude.
 //!
-//! What runs show of one of them is taken to hold for its kin, so that a large net need not show each member many times.
+//! What runs show of one of them is taken to hold for its kin, so that a large net need not show each member many
+//! times.
 
 use super::census::Census;
 use super::wiring::Wiring;
@@ -15,7 +16,8 @@ pub struct Kinship {
     of_outcomes: Vec<usize>,
 }
 
-/// With fewer firings an outcome is *hardly seen*: its share is not known to a third, and what follows it hardly at all.
+/// With fewer firings an outcome is *hardly seen*: its share is not known to a third, and what follows it hardly at
+/// all.
 pub const WELL_SEEN: u64 = 32;
 
 impl Kinship {

@@ -1,8 +1,8 @@
 //! Runs that go on and on, for replicated batch means (Argon and Andradóttir, 2006).
 //!
 //! Each lane keeps one run, cut into 16 to 32 batches. As in Skart (Tafazzoli and Wilson, 2011), the batches double in
-//! length until they are all but independent. Each run has a length of its own, so that no two meet a periodic net in the
-//! same phase. Where runs differ for good, more are added.
+//! length until they are all but independent. Each run has a length of its own, so that no two meet a periodic net in
+//! the same phase. Where runs differ for good, more are added.
 
 use super::batches::Batches;
 use super::census::Census;
@@ -51,8 +51,8 @@ const MOST_BATCHES: usize = 32;
 const MOST_JOINED: usize = 4;
 /// About so many firings make the first batches.
 const FIRST_FIRINGS: u64 = 1000;
-/// The run that was timed for that may have died early. Those that go on must have made so many on average, or they look steady
-/// only because they have hardly begun.
+/// The run that was timed for that may have died early. Those that go on must have made so many on average, or they
+/// look steady only because they have hardly begun.
 const LEAST_FIRINGS: u64 = 100;
 /// A run's batches are longer or shorter than the mean by up to this part, with a triangular density.
 const STRETCH: f64 = 0.4;

@@ -14,7 +14,8 @@ pub struct Quest<'a> {
     pub is_complement: bool,
 }
 
-/// A run that may never end looks for a trap after so many firings, and again whenever it has gone so many times as far.
+/// A run that may never end looks for a trap after so many firings, and again whenever it has gone so many times as
+/// far.
 pub const DOUBT_GROWTH: u64 = 8;
 pub const FIRST_DOUBT: u64 = 1000;
 /// It explores one marking for so many firings, which takes about as long, up to a second's worth.
@@ -71,7 +72,8 @@ impl<'a> Quest<'a> {
         })
     }
 
-    /// Whether the run is shut in a small set of markings, none of which is a target. It has gone on for so many firings.
+    /// Whether the run is shut in a small set of markings, none of which is a target. It has gone on for so many
+    /// firings.
     pub fn is_hopeless(&self, run: &Run, firings: u64) -> bool {
         let mut net = run.wiring.net.clone();
         net.places.iter_mut().zip(&run.tokens).for_each(|(place, &tokens)| place.initial = tokens);

@@ -7,8 +7,8 @@ use std::ops::Range;
 
 /// Plain runs, or runs that split.
 pub trait Sampler<'a>: Send + Sync {
-    /// The runs with these numbers, each until every query is decided. They take the `cells` in turn, and add to the score
-    /// of each query there. A run adds to the census even if it is stopped.
+    /// The runs with these numbers, each until every query is decided. They take the `cells` in turn, and add to the
+    /// score of each query there. A run adds to the census even if it is stopped.
     fn replicate(
         &self,
         runs: Range<usize>,

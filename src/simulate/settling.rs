@@ -38,7 +38,8 @@ pub struct Settling {
 /// Contents that are more alike from one batch to the next change more slowly than the batches are long. A steady
 /// drift gives 0.9, and chance up to 0.2.
 const MOST_CORRELATION: f64 = 0.4;
-/// A place grows for ever if it rises in the later half of all runs but so many. One that only wanders rises in 7 of 10.
+/// A place grows for ever if it rises in the later half of all runs but so many. One that only wanders rises in 7 of
+/// 10.
 const MOST_FALLING: usize = 1;
 
 /// The warm-up takes at least one batch in so many, and at most one in the next.

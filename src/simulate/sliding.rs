@@ -29,8 +29,9 @@ struct Slide<'g> {
     share: f64,
 }
 
-/// The levels, with each comparison that is at its threshold pushed past it by the level that moves it most. Moving them
-/// all on by a moment would not do: one that is long enough for a slow level takes a quick one past other thresholds.
+/// The levels, with each comparison that is at its threshold pushed past it by the level that moves it most. Moving
+/// them all on by a moment would not do: one that is long enough for a slow level takes a quick one past other
+/// thresholds.
 pub fn pushed(levels: &[f64], gaps: &[Gap], drifts: &[f64]) -> Vec<f64> {
     let mut pushes = vec![0.0_f64; levels.len()];
     for gap in gaps.iter().filter(|gap| gap.is_closed(levels)) {

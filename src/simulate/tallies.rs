@@ -16,8 +16,8 @@ pub struct Tallies {
 #[derive(Clone)]
 pub struct TallyValues {
     terms: Vec<i64>,
-    /// For each sum, that of its terms with bools as 0 or 1, and how many terms there are. `None` once a term has had no
-    /// value. The evaluator then works it out itself, and fails only if it is needed.
+    /// For each sum, that of its terms with bools as 0 or 1, and how many terms there are. `None` once a term has had
+    /// no value. The evaluator then works it out itself, and fails only if it is needed.
     totals: Vec<Option<(i128, i128)>>,
 }
 

@@ -69,7 +69,8 @@ impl SumTree {
         self.total = source.total;
     }
 
-    /// The item at this point of the running sum, after [`SumTree::total`]. Its weight is above 0, whatever the rounding.
+    /// The item at this point of the running sum, after [`SumTree::total`]. Its weight is above 0, whatever the
+    /// rounding.
     #[inline(always)]
     pub fn pick(&self, mut point: f64) -> usize {
         let mut index = 0;

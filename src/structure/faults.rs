@@ -100,8 +100,8 @@ fn has_value(net: &Net, root: ExprId, ranges: &mut Ranges) -> bool {
     net.exprs.constant(root).is_some() || net.exprs.below([root]).into_iter().all(is_safe)
 }
 
-/// Marks the immediate transitions that might fire for ever. One cannot if it always drains a place that only finitely many
-/// firings fill, or fills one up to its inhibitor arc that only finitely many drain.
+/// Marks the immediate transitions that might fire for ever. One cannot if it always drains a place that only finitely
+/// many firings fill, or fills one up to its inhibitor arc that only finitely many drain.
 fn endless_immediates(net: &Net) -> Vec<bool> {
     let mut is_endless: Vec<bool> = net.transitions.iter().map(Transition::is_immediate).collect();
     // The least and the most that a firing adds to each place that it touches.

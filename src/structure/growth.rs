@@ -3,8 +3,8 @@
 use crate::net::{Arc, Binary, ExprId, Fold, Net, Node, Ranges, Timing, Transition, Type, Unary, with_stack};
 use rustc_hash::FxHashMap;
 
-/// The size is at most `factor` times (1 + the tokens of the unbounded places) to the power `degree`. The factor is infinite
-/// where no such bound is known.
+/// The size is at most `factor` times (1 + the tokens of the unbounded places) to the power `degree`. The factor is
+/// infinite where no such bound is known.
 #[derive(Clone, Copy, Debug)]
 pub struct Majorant {
     pub factor: f64,

@@ -252,7 +252,8 @@ impl Laws<'_> {
         }
     }
 
-    /// Limits on the mean delay, and the number of servers unless that is infinite, where both are constant and above 0.
+    /// Limits on the mean delay, and the number of servers unless that is infinite, where both are constant and above
+    /// 0.
     fn service(&self, transition: &Transition) -> Option<([Precise; 2], Option<i64>)> {
         let (means, servers) = match &transition.timing {
             Timing::Immediate => return None,

@@ -15,7 +15,8 @@ const LATEST_SETTLING: i64 = 1 << 20;
 /// A range of speeds that is narrower than this part of them is one speed but for rounding.
 const SETTLED: f64 = 1e-14;
 
-/// The places that share the server of a transition which serves `place`, sorted. `None` if its rate is not of that form.
+/// The places that share the server of a transition which serves `place`, sorted. `None` if its rate is not of that
+/// form.
 pub fn sharers(net: &Net, id: TransitionId, place: PlaceId) -> Option<Vec<PlaceId>> {
     let transition = &net.transitions[id];
     let Timing::Exponential { rate, servers } = transition.timing else { return None };
@@ -72,8 +73,9 @@ fn summed_places(net: &Net, root: ExprId) -> Option<Vec<PlaceId>> {
     Some(places)
 }
 
-/// The number of tokens from which the speed of these stations never falls, and the range of the speeds from there on. They are
-/// one station or all that share a server, each as its place and its transitions with their rates for a lone job.
+/// The number of tokens from which the speed of these stations never falls, and the range of the speeds from there on.
+/// They are one station or all that share a server, each as its place and its transitions with their rates for a lone
+/// job.
 pub fn eventual_speeds(net: &Net, stations: &[(PlaceId, &[(TransitionId, f64)])]) -> Option<(usize, Interval)> {
     let nothing = vec![0; net.places.len()];
     if let [(place, transitions)] = *stations {

@@ -79,8 +79,8 @@ pub fn count_members(
     Some(CountedNet { net: counter.net, queries, origins, kept: counter.kept })
 }
 
-/// Writes `enabled` out, and moves the busy servers of each exponential transition into its rate, since the arc on a count
-/// must not limit them.
+/// Writes `enabled` out, and moves the busy servers of each exponential transition into its rate, since the arc on a
+/// count must not limit them.
 fn spell_out(net: &mut Net, queries: &[QueryKind]) -> Option<Vec<QueryKind>> {
     for id in 0..net.transitions.len() {
         let Timing::Exponential { rate, servers } = net.transitions[id].timing else { continue };
@@ -349,8 +349,8 @@ impl<'a> Counter<'a> {
     }
 }
 
-/// The operands that stand for one term of each member, from the count and the term of each state. A term is looked at only
-/// in a state that some member is in.
+/// The operands that stand for one term of each member, from the count and the term of each state. A term is looked at
+/// only in a state that some member is in.
 fn over_states(editor: &mut Editor, op: Fold, by_state: &[(ExprId, ExprId)]) -> Vec<ExprId> {
     let mut terms = Vec::new();
     // For `min` and `max`, the term of some state that is not empty.

@@ -1,7 +1,7 @@
 //! Derivatives by central differences, extrapolated to a step of 0 (Ridders, 1982).
 //!
-//! The equations of a derivative subtract flows that a stiff chain makes huge. Here only answers are subtracted, so what
-//! is lost depends on the elasticity and not on the stiffness. The steps go along the derivative of the rates, so
+//! The equations of a derivative subtract flows that a stiff chain makes huge. Here only answers are subtracted, so
+//! what is lost depends on the elasticity and not on the stiffness. The steps go along the derivative of the rates, so
 //! the answer is smooth in them whatever kinks the model has nearby.
 
 use super::differentiand::{Differentiand, Movement};
@@ -15,8 +15,8 @@ use crate::numeric::extrapolation::Richardson;
 const METHOD: &str = "differences";
 /// The first step changes no rate or time by more than this part of it. Each later one is half as long.
 const FIRST_CHANGE: f64 = 1.0 / 8.0;
-/// Large changes of the rates often cancel in the answer, so that noise drowns such steps. They then start again with the
-/// logarithm of a rate changing by this.
+/// Large changes of the rates often cancel in the answer, so that noise drowns such steps. They then start again with
+/// the logarithm of a rate changing by this.
 const BOLD_CHANGE: f64 = 4.0;
 /// Enough for an answer that turns on a change of one part in 1e5.
 const MOST_STEPS: i32 = 20;

@@ -281,7 +281,8 @@ impl ChainBuilder<'_> {
         }
         for (state, chance) in inside {
             let onward = chance * jumps.above[end - 1];
-            // Time scales tell nothing where nothing else can fire, and are cut like the delay where the chance is small.
+            // Time scales tell nothing where nothing else can fire, and are cut like the delay where the chance is
+            // small.
             if end < last || jumps.scales.len() == 1 || chance < jumps.cut || self.process.exit_rate(state) == 0.0 {
                 *stay.exits.entry(self.entered(state, end)).or_default() += onward;
                 continue;

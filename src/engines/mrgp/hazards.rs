@@ -19,7 +19,8 @@ use indexmap::IndexSet;
 use rayon::prelude::*;
 use rustc_hash::FxBuildHasher;
 
-/// The hazards are taken to be off by at least so many times their last change, since mixing hides how slowly they move.
+/// The hazards are taken to be off by at least so many times their last change, since mixing hides how slowly they
+/// move.
 const LEAST_ERROR_GROWTH: f64 = 10.0;
 /// Between two looks an answer's error falls as the change does, or at most so many times less.
 const ANSWER_LAG: f64 = 20.0;
@@ -112,7 +113,8 @@ impl<'a> Hazards<'a> {
         Self { process, subject, states, initial: initial.into_iter().collect(), moves, kept, logarithms }
     }
 
-    /// `answer` is asked whenever the hazards have gained digits, and its moves tell the error. `None` if they do not settle.
+    /// `answer` is asked whenever the hazards have gained digits, and its moves tell the error. `None` if they do not
+    /// settle.
     pub fn solve(
         &mut self,
         clocks: &[(f64, Jumps)],
@@ -263,8 +265,8 @@ impl<'a> Hazards<'a> {
     }
 }
 
-/// The time and the firings in a state of the clocks that outlast the last stage. What is `held` there changed by `step`
-/// in the last jump, and stays between 0 and the `total`.
+/// The time and the firings in a state of the clocks that outlast the last stage. What is `held` there changed by
+/// `step` in the last jump, and stays between 0 and the `total`.
 fn beyond_stages(jumps: &Jumps, jump_rate: f64, held: f64, step: f64, total: f64) -> (f64, f64) {
     let (mut time, mut firings, stages) = (0.0, 0.0, jumps.above.len() as f64);
     for &Remainder { chance, mean } in &jumps.scales {

@@ -37,7 +37,8 @@ const INSTANT: f64 = 1e-17;
 const NEGLIGIBLE: f64 = 1e-20;
 /// So many standard deviations above the last count, a Poisson law has nothing left below it.
 const DEVIATIONS_IN_RANGE: f64 = 40.0;
-/// Between the logarithms of a heavy tail's time scales, at the coarsest. That is off by about 1e-9 of what the tail adds.
+/// Between the logarithms of a heavy tail's time scales, at the coarsest. That is off by about 1e-9 of what the tail
+/// adds.
 const SCALE_STEP: f64 = 0.4;
 
 /// How far and how finely a delay is followed.
@@ -82,7 +83,8 @@ impl Jumps {
             Some(law) if law.has_heavy_tail() => left.as_mixture(&law, SCALE_STEP / cut.fineness.sqrt(), tail),
             Some(_) | None => left.as_one(),
         };
-        // Each stage rounds the chance of staying in the same way, and a narrow law magnifies the rounding of its centre.
+        // Each stage rounds the chance of staying in the same way, and a narrow law magnifies the rounding of its
+        // centre.
         let stages = (jump_rate * mean(delay)).min(kept as f64);
         let narrowness = Law::of(delay).map_or(0.0, |law| DEVIATIONS_IN_RANGE / law.spread);
         Self {

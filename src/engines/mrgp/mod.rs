@@ -1,6 +1,7 @@
 //! Markov regenerative processes (MRGPs): nets in which at most one delay that is not exponential runs at a time.
 //!
-//! `process` builds the graph, `embedded` or `hazards` answers the requests with no time bound, and `stepping` the others.
+//! `process` builds the graph, `embedded` or `hazards` answers the requests with no time bound, and `stepping` the
+//! others.
 
 mod delays;
 mod embedded;

@@ -41,7 +41,8 @@ pub struct Subject {
     pub ends: Vec<Option<bool>>,
     /// Whether the chance of missing the target is asked for.
     pub is_complement: bool,
-    /// For each query with a reward, its gains and then its losses, so that neither cancels before its error is counted.
+    /// For each query with a reward, its gains and then its losses, so that neither cancels before its error is
+    /// counted.
     pub rewards: Vec<Earnings>,
     /// For each such query, the impulses before any time passes.
     pub at_start: Vec<f64>,

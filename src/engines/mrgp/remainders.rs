@@ -1,8 +1,8 @@
 //! What is left of a delay after so many jumps, as a choice among exponential times.
 //!
 //! One exponential time with the right mean serves a light tail. In a heavy one a slow transition may still fire, so
-//! every time scale counts. Far out, such a tail is a mixture of exponentials (Feldmann and Whitt, 1998). The trapezoidal
-//! rule over the logarithm of their means makes that finite, with an error that falls as exp(-π² / step).
+//! every time scale counts. Far out, such a tail is a mixture of exponentials (Feldmann and Whitt, 1998). The
+//! trapezoidal rule over the logarithm of their means makes that finite, with an error that falls as exp(-π² / step).
 
 use crate::net::Law;
 use crate::numeric::sum;

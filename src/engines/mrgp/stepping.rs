@@ -18,7 +18,8 @@ const MOST_WORK: f64 = 1e9;
 const STEP_OVERHEAD: f64 = 20.0;
 /// The powers of the step that are removed. Higher ones would magnify the rounding more than they gain.
 const MOST_POWER: i32 = 6;
-/// The error is at least so many times the last change, and, since one small change may be luck, this part of the one before.
+/// The error is at least so many times the last change, and, since one small change may be luck, this part of the one
+/// before.
 const CHANGE_FACTOR: f64 = 4.0;
 const EARLIER_CHANGE_PART: f64 = 0.1;
 /// The extrapolation magnifies the rounding of each step so many times.

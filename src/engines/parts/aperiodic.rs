@@ -1,8 +1,9 @@
 //! Whether a part forgets its phase.
 //!
-//! Two parts that each repeat with a fixed period stay in step for ever, so their long-run shares do not multiply. They do
-//! if the distribution of all parts but one converges. That holds for a regenerative process whose cycle is not confined to
-//! a lattice (Smith, 1955), as it is not if the part keeps coming to a marking in which no fixed delay runs.
+//! Two parts that each repeat with a fixed period stay in step for ever, so their long-run shares do not multiply. They
+//! do if the distribution of all parts but one converges. That holds for a regenerative process whose cycle is not
+//! confined to a lattice (Smith, 1955), as it is not if the part keeps coming to a marking in which no fixed delay
+//! runs.
 
 use super::panel::Panel;
 use crate::explore::{Exploration, Explorer};

@@ -1,7 +1,7 @@
 //! Which requests fall into parts, and how each kind is put together.
 
 use super::aperiodic::{has_fixed_delay, is_aperiodic};
-use super::integral::{CurvePoint, Integrand, integrate};
+use super::curve::{Curve, Sampling};
 use super::joint::{Joint, JointForm, PartReward};
 use super::panel::{Panel, PartQuery};
 use super::terms::{JointTerm, RewardTerms, joint, readers, split};
@@ -10,23 +10,19 @@ use crate::engines::engine::{Cost, Engine};
 use crate::engines::request::{Aspect, Refusal, Reply, Request};
 use crate::engines::survey::Survey;
 use crate::explore::Thoroughness;
-use crate::net::{Differentiator, Evaluator, ExprId, Fold, Node, QueryKind, Reward};
+use crate::net::{Differentiator, Evaluator, ExprId, Fold, Node, QueryKind};
 use crate::numeric::{Estimate, Grade};
 use crate::structure::Reach;
 use indexmap::{IndexMap, IndexSet};
 
 pub struct PartsEngine;
 
-/// The parts first get this share of the precision. If their errors add up to too much, they are asked for so many times more
-/// than seems to be needed, down to what doubles hold.
+/// The parts first get this share of the precision. If their errors add up to too much, they are asked for so many
+/// times more than seems to be needed, down to what doubles hold.
 const FIRST_SHARE: f64 = 0.05;
 const TIGHTENING_MARGIN: f64 = 4.0;
 const TIGHTEST_PRECISION: f64 = 1e-14;
-/// Of an integral over time. With general delays each point takes a solution of its own.
-const MOST_SPANS: usize = 400;
-const MOST_CLOCKED_SPANS: usize = 12;
-/// So few spans give no better precision across the kinks that such delays make.
-const BEST_CLOCKED_PRECISION: f64 = 1e-5;
+/// Of markings, as far as a glance shows them.
 const SMALL_CLOCKED_NET: f64 = 500.0;
 
 /// A request, in terms of what the parts can be asked.
@@ -36,9 +32,6 @@ enum Recipe {
     /// The target of each part, which reaching any of them ends.
     AnyTarget(IndexMap<usize, ExprId>),
 }
-
-/// Where and when the parts are looked at: in the long run, or at a time.
-type Moment = Option<ExprId>;
 
 impl Engine for PartsEngine {
     fn name(&self) -> &'static str {
@@ -166,12 +159,12 @@ impl Recipe {
         let total = match self {
             Self::AnyTarget(targets) => {
                 let numbers = ask_targets(panel, targets, request);
-                used = replies(panel, &numbers)?;
+                used = panel.replies(&numbers)?;
                 any_reached(&used, request.aspect)
             }
             Self::Reward(terms, slopes) => {
                 let numbers = ask_alone(panel, terms, request);
-                used.extend(replies(panel, &numbers)?);
+                used.extend(panel.replies(&numbers)?);
                 let mut total = used.iter().fold(Estimate::exact(0.0), |total, part| total.plus(part));
                 for (term, slope) in terms.joint.iter().zip(slopes) {
                     let joints = [&term.joint, slope];
@@ -225,10 +218,6 @@ fn check_independence(panel: &Panel, term: &JointTerm, kind: &QueryKind) -> Resu
     Ok(())
 }
 
-fn replies(panel: &Panel, numbers: &[usize]) -> Result<Vec<Estimate>, Refusal> {
-    numbers.iter().map(|&number| panel.reply(number)).collect()
-}
-
 fn ask_alone(panel: &mut Panel, terms: &RewardTerms, request: &Request) -> Vec<usize> {
     let ask = |PartReward { part, reward }: &PartReward| {
         let mut kind = request.query.kind.clone();
@@ -238,7 +227,8 @@ fn ask_alone(panel: &mut Panel, terms: &RewardTerms, request: &Request) -> Vec<u
     terms.alone.iter().map(ask).collect()
 }
 
-/// For each part: the chance that it reaches its target, that it does not, and the derivative of the first if that is wanted.
+/// For each part: the chance that it reaches its target, that it does not, and the derivative of the first if that is
+/// wanted.
 fn ask_targets(panel: &mut Panel, targets: &IndexMap<usize, ExprId>, request: &Request) -> Vec<usize> {
     let aspects = [Aspect::Value, Aspect::Complement, request.aspect];
     let of_part = |(&part, &target): (&usize, &ExprId)| {
@@ -262,116 +252,5 @@ fn any_reached(parts: &[Estimate], aspect: Aspect) -> Estimate {
         Aspect::Value => reached,
         Aspect::Complement => missed,
         Aspect::Derivative(_) => slope,
-    }
-}
-
-/// The numbers of the questions that give a joint term at one moment.
-struct Sampling {
-    means: Vec<usize>,
-    /// For a derivative: those of the means, and the means for the derivative of the term's own expression.
-    derivatives: Option<[Vec<usize>; 2]>,
-}
-
-impl Sampling {
-    fn ask(panel: &mut Panel, [joint, slope]: [&Joint; 2], moment: Moment, aspect: Aspect) -> Self {
-        let kind = |reward: Reward| match moment {
-            Some(time) => QueryKind::Transient { reward, time },
-            None => QueryKind::Steady { reward },
-        };
-        let mut ask = |joint: &Joint, aspect| {
-            let own =
-                |own: &PartReward| panel.ask(PartQuery { part: own.part, kind: kind(own.reward.clone()), aspect });
-            Vec::from_iter(joint.rewards.iter().map(own))
-        };
-        let derivatives =
-            matches!(aspect, Aspect::Derivative(_)).then(|| [ask(joint, aspect), ask(slope, Aspect::Value)]);
-        Self { means: ask(joint, Aspect::Value), derivatives }
-    }
-
-    fn read(&self, panel: &Panel, [joint, slope]: [&Joint; 2]) -> Result<CurvePoint, Refusal> {
-        let parts = replies(panel, &self.means)?;
-        let Some([derivatives, slopes]) = &self.derivatives else {
-            return Ok(CurvePoint { term: joint.mean(&parts), parts });
-        };
-        let term = joint.derivative(&parts, &replies(panel, derivatives)?).plus(&slope.mean(&replies(panel, slopes)?));
-        Ok(CurvePoint { term, parts })
-    }
-}
-
-/// A joint term, or its derivative, as time goes on.
-struct Curve<'c, 's> {
-    panel: &'c mut Panel,
-    survey: &'c mut Survey<'s>,
-    joints: [&'c Joint; 2],
-    aspect: Aspect,
-    /// Gathers some of the parts' answers, for their methods.
-    used: &'c mut Vec<Estimate>,
-}
-
-impl Curve<'_, '_> {
-    fn value(&mut self, kind: &QueryKind) -> Reply {
-        let Some(time) = kind.time().filter(|_| kind.accumulates()) else {
-            return self.at_moment(kind.time(), self.aspect);
-        };
-        let net = &self.panel.net;
-        let has_clocks = self.joints[0]
-            .rewards
-            .iter()
-            .flat_map(|own| &self.panel.parts.members[own.part])
-            .any(|&id| self.survey.net.transitions[id].has_clock());
-        let (horizon, precision) = (net.horizon(kind).unwrap_or(0.0), self.panel.precision);
-        if has_clocks && self.survey.options.precision < BEST_CLOCKED_PRECISION {
-            let advice = format!(
-                "with general delays, its integral over time needs `--precision {BEST_CLOCKED_PRECISION:e}` or looser"
-            );
-            return Err(Refusal::because(advice));
-        }
-        let most_spans = if has_clocks { MOST_CLOCKED_SPANS } else { MOST_SPANS };
-        let integral =
-            if horizon > 0.0 { integrate(self, horizon, precision, most_spans)? } else { Estimate::exact(0.0) };
-        let Aspect::Derivative(parameter) = self.aspect else { return Ok(integral) };
-        // The horizon may move with the parameter too.
-        let mut differentiator = Differentiator::new(&mut self.panel.net.exprs, parameter);
-        differentiator.cover([time], |_, _| None);
-        let Some(speed) = differentiator.derivative(time) else { return Ok(integral) };
-        let speed = self.panel.net.exprs.constant(speed).map_or(f64::NAN, |speed| speed.real());
-        Ok(integral.plus(&self.at_moment(Some(time), Aspect::Value)?.times(speed)))
-    }
-
-    fn at_moment(&mut self, moment: Moment, aspect: Aspect) -> Reply {
-        let sampling = Sampling::ask(self.panel, self.joints, moment, aspect);
-        self.panel.consult(self.survey)?;
-        let CurvePoint { term, parts } = sampling.read(self.panel, self.joints)?;
-        self.used.extend(parts);
-        Ok(term)
-    }
-}
-
-impl Integrand for Curve<'_, '_> {
-    fn at(&mut self, times: &[f64]) -> Result<Vec<CurvePoint>, Refusal> {
-        let ask = |&time: &f64| {
-            let time = self.panel.time(time);
-            Sampling::ask(self.panel, self.joints, Some(time), self.aspect)
-        };
-        let samplings = Vec::from_iter(times.iter().map(ask));
-        self.panel.consult(self.survey)?;
-        samplings.iter().map(|sampling| sampling.read(self.panel, self.joints)).collect()
-    }
-
-    fn part_integrals(&mut self, times: &[f64]) -> Result<Vec<Vec<Estimate>>, Refusal> {
-        let mut numbers = Vec::new();
-        for &time in times {
-            let time = self.panel.time(time);
-            let ask = |PartReward { part, reward }: &PartReward| {
-                let kind = QueryKind::Cumulative { reward: reward.clone(), time };
-                self.panel.ask(PartQuery { part: *part, kind, aspect: Aspect::Value })
-            };
-            numbers.push(Vec::from_iter(self.joints[0].rewards.iter().map(ask)));
-        }
-        self.panel.consult(self.survey)?;
-        let integrals: Vec<Vec<Estimate>> =
-            numbers.iter().map(|numbers| replies(self.panel, numbers)).collect::<Result<_, _>>()?;
-        self.used.extend(integrals.last().into_iter().flatten().cloned());
-        Ok(integrals)
     }
 }

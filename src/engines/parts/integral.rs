@@ -1,7 +1,7 @@
 //! The integral over time of a joint term, by adaptive Clenshaw-Curtis quadrature (1960).
 //!
-//! A rule that agrees with its coarser half may yet have stepped over something brief. So the same rule must also give, on
-//! each span, what each part's own engine finds for the integrals of the rewards that the term is made of.
+//! A rule that agrees with its coarser half may yet have stepped over something brief. So the same rule must also give,
+//! on each span, what each part's own engine finds for the integrals of the rewards that the term is made of.
 
 use crate::engines::request::Refusal;
 use crate::numeric::Estimate;

@@ -19,8 +19,8 @@ pub enum JointForm {
     Zero,
     /// Of the means of the rewards.
     Product,
-    /// The rewards are the indicators of so many classes at each level. Those of the first level may count firings, and are then
-    /// no chances.
+    /// The rewards are the indicators of so many classes at each level. Those of the first level may count firings, and
+    /// are then no chances.
     Diagram {
         diagram: Diagram,
         classes: Vec<usize>,
@@ -66,7 +66,8 @@ impl Joint {
         };
         let (chances, slopes) = (self.sharpened(means, means, 1.0), self.sharpened(derivatives, means, 0.0));
         let [value, low, high] = [0.0, -1.0, 1.0].map(|side| self.weights(&chances, side));
-        // Chances sum to 1 whatever the parameter, so a constant can be taken off. The usual value is then 0, and cannot cancel.
+        // Chances sum to 1 whatever the parameter, so a constant can be taken off. The usual value is then 0, and
+        // cannot cancel.
         let usual = if *counts_firings { 0.0 } else { likeliest_leaf(diagram, &value) };
         let leaves = Vec::from_iter(diagram.leaves.iter().map(|leaf| leaf - usual));
         let sizes = Vec::from_iter(leaves.iter().map(|leaf| leaf.abs()));

@@ -1,9 +1,10 @@
 //! Requests over several independent parts of a net, each of which is solved alone by its own engine.
 //!
-//! `terms` splits a reward into what the parts can be asked, and `panel` asks them. `joint` combines the answers for one
-//! time or for the long run, and `integral` adds those up over time. `aperiodic` tells where long-run shares multiply.
+//! `terms` splits a reward into what the parts can be asked, and `panel` asks them. `joint` combines the answers, for
+//! each point of a `curve`, and `integral` adds those up over time. `aperiodic` tells where long-run shares multiply.
 
 mod aperiodic;
+mod curve;
 mod engine;
 mod integral;
 mod joint;

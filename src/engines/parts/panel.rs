@@ -1,10 +1,12 @@
-//! Gathers the questions for each part, so that it is solved once for all of them, and once for all parts that are alike.
+//! Gathers the questions for each part, so that it is solved once for all of them, and once for all parts that are
+//! alike.
 
 use crate::diagnostic::{Silent, Span};
 use crate::engines::options::Options;
 use crate::engines::request::{Aspect, Refusal, Reply, Request};
 use crate::engines::survey::Survey;
 use crate::net::{ExprId, Net, Node, Query, QueryKind, Transition};
+use crate::numeric::Estimate;
 use crate::transform::{IndependentParts, Subnet};
 use indexmap::{IndexMap, IndexSet};
 use rustc_hash::FxHashMap;
@@ -68,8 +70,8 @@ impl Panel {
         self.questions.insert_full(question).0
     }
 
-    pub fn reply(&self, number: usize) -> Reply {
-        self.replies[number].clone()
+    pub fn replies(&self, numbers: &[usize]) -> Result<Vec<Estimate>, Refusal> {
+        numbers.iter().map(|&number| self.replies[number].clone()).collect()
     }
 
     /// Forgets the answers, so that they are found again to another precision.

@@ -23,8 +23,8 @@ pub struct JointTerm {
     pub joint: Joint,
 }
 
-/// So few classes are all asked for, whether or not the part ever is in them. Otherwise its markings tell which it is in,
-/// if they are no more than the next. Each class is a reward on its chain.
+/// So few classes are all asked for, whether or not the part ever is in them. Otherwise its markings tell which it is
+/// in, if they are no more than the next. Each class is a reward on its chain.
 const FEW_CLASSES: usize = 4;
 const MOST_MARKINGS: usize = 200_000;
 const MOST_CLASSES: usize = 5000;

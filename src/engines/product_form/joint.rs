@@ -1,8 +1,8 @@
 //! The mean of any reward in a network whose classes hold no resources.
 //!
-//! The reward is a decision diagram over the stations that it reads. Each node gathers the weights of the ways to it, by the
-//! jobs that those have used, and the other stations take the rest. Places that the reward only adds up are first joined
-//! into one station, as in Norton's theorem (Chandy, Herzog and Woo, 1975).
+//! The reward is a decision diagram over the stations that it reads. Each node gathers the weights of the ways to it,
+//! by the jobs that those have used, and the other stations take the rest. Places that the reward only adds up are
+//! first joined into one station, as in Norton's theorem (Chandy, Herzog and Woo, 1975).
 
 use super::lattice::{JobWeights, Populations};
 use super::queues::{Lot, Queue, queues};
@@ -18,8 +18,8 @@ use crate::transform::Editor;
 use indexmap::{IndexMap, IndexSet};
 use std::collections::BTreeMap;
 
-/// The series of an open station is cut once it has fallen by the first of these factors of e, and by the next if what is left
-/// still counts.
+/// The series of an open station is cut once it has fallen by the first of these factors of e, and by the next if what
+/// is left still counts.
 const DECAYS: [f64; 3] = [45.0, 150.0, 600.0];
 /// Products of weights, and evaluations, which count as so many of them: some seconds.
 const MOST_WORK: usize = 1_500_000_000;
@@ -255,8 +255,8 @@ impl JointNetwork<'_> {
         )
     }
 
-    /// The queues of each variable, and the variable of each place. Queues go together if one sum reads all their places, and
-    /// those are of one class.
+    /// The queues of each variable, and the variable of each place. Queues go together if one sum reads all their
+    /// places, and those are of one class.
     fn variables(&self, sums: &IndexMap<PlaceId, Option<ExprId>>) -> (Vec<Vec<usize>>, IndexMap<PlaceId, usize>) {
         let mut variables: IndexMap<_, Vec<usize>> = IndexMap::new();
         for (index, queue) in self.queues.iter().enumerate() {

@@ -124,8 +124,8 @@ impl<'a> Network<'a> {
         Some(Ok(()))
     }
 
-    /// What the errors of the loads do to a mean. It moves with a load by as many times as the station holds jobs, which
-    /// in an open class is a small part of those that its series counts.
+    /// What the errors of the loads do to a mean. It moves with a load by as many times as the station holds jobs,
+    /// which in an open class is a small part of those that its series counts.
     fn load_error(&self) -> f64 {
         let of_class = |(class, away): (&JobClass, &Option<Vec<Wide>>)| {
             let counted =

@@ -16,7 +16,8 @@ pub struct Queue {
     pub places: Vec<(PlaceId, Option<usize>, f64)>,
     /// With one job, with two, and so on up to the most that are counted.
     pub speeds: Vec<f64>,
-    /// The most jobs of open classes that are counted. Beyond those, each makes the weight at most the next times as large.
+    /// The most jobs of open classes that are counted. Beyond those, each makes the weight at most the next times as
+    /// large.
     pub most_open: usize,
     pub tail_ratio: f64,
 }
@@ -40,7 +41,8 @@ const MOST_OPEN_JOBS: usize = 2_000_000;
 /// Speeds that differ by less than this part are the same but for rounding.
 pub const SAME_SPEED: f64 = 8.0 * f64::EPSILON;
 
-/// The series of an open station ends once its terms, times a reward of this `degree`, have fallen by `decay` factors of e.
+/// The series of an open station ends once its terms, times a reward of this `degree`, have fallen by `decay` factors
+/// of e.
 pub fn queues(
     net: &Net,
     classes: &[JobClass],

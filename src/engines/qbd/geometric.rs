@@ -1,4 +1,5 @@
-//! The matrices of the matrix-geometric solution (Neuts, 1981), by logarithmic reduction (Latouche and Ramaswami, 1993).
+//! The matrices of the matrix-geometric solution (Neuts, 1981), by logarithmic reduction (Latouche and Ramaswami,
+//! 1993).
 
 use super::levels::Levels;
 use crate::numeric::underflow::FLUSHED;

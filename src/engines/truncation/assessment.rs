@@ -37,7 +37,8 @@ impl Assessment {
     }
 }
 
-/// An estimate on the explored markings, with the larger error that the others leave. Also tells whether they are much of that.
+/// An estimate on the explored markings, with the larger error that the others leave. Also tells whether they are much
+/// of that.
 pub fn bounded(estimate: Estimate, error: f64) -> (Estimate, bool) {
     /// Beside the solver's own error, less than this part is not worth more markings.
     const NOTABLE: f64 = 0.1;

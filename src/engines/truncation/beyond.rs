@@ -1,7 +1,8 @@
 //! A bound on what a reward can earn beyond the markings that were explored.
 //!
-//! The markings are cut into shells by a [`Potential`]. Interval arithmetic bounds the reward in each shell, and the rates
-//! at which the potential rises there. Chernoff's bound then gives the chance of crossing so many shells in the time.
+//! The markings are cut into shells by a [`Potential`]. Interval arithmetic bounds the reward in each shell, and the
+//! rates at which the potential rises there. Chernoff's bound then gives the chance of crossing so many shells in the
+//! time.
 
 use super::loops::{longest_cascade, stand_ins};
 use super::potential::{Counted, Potential, rate_places};
@@ -22,8 +23,8 @@ pub struct Beyond<'a> {
 
 /// Each shell ends so many times as high as it begins.
 const SHELL_RATIO: f64 = 1.25;
-/// The sum over the shells ends once all the others can add only this part of it. At as many tokens as a place can count it
-/// stands only if so many in a row have added no more.
+/// The sum over the shells ends once all the others can add only this part of it. At as many tokens as a place can
+/// count it stands only if so many in a row have added no more.
 const QUIET_SHELLS: usize = 4;
 const NEGLIGIBLE: f64 = 1e-6;
 /// Chernoff's exponent is tried at so many powers of 2 times the inverse of the time.
@@ -87,7 +88,8 @@ impl<'a> Beyond<'a> {
 
     fn over_shells(&self, potential: &Potential, mut start: f64, time: f64) -> f64 {
         let tilt = |power: usize| 2_f64.powi(power as i32) / time;
-        // For each tilt θ, the logarithm of e^(θT) times the mean of e^(-θτ), where τ is the time to cross the shells so far.
+        // For each tilt θ, the logarithm of e^(θT) times the mean of e^(-θτ), where τ is the time to cross the shells
+        // so far.
         let mut exponents: [f64; TILTS] = std::array::from_fn(|power| tilt(power) * time);
         let (mut total, mut chance, mut quiet) = (0.0, 1.0_f64, 0);
         while start < i64::MAX as f64 {

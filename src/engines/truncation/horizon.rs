@@ -25,8 +25,8 @@ pub struct Horizon<'a> {
 
 /// The frontier need only be weighed roughly.
 const WEIGHING_PRECISION: f64 = 1e-6;
-/// A run is cut off at a random time whose mean is the horizon. If it stays less than this part of that, much of the probability
-/// leaves in time; one that never did would stay 1 - 1/e.
+/// A run is cut off at a random time whose mean is the horizon. If it stays less than this part of that, much of the
+/// probability leaves in time; one that never did would stay 1 - 1/e.
 const SHORT_STAY: f64 = 0.4;
 /// From so many markings on, the last three stays tell how they will go on.
 const LEAST_FORETELLING: usize = 4000;

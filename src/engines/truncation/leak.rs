@@ -16,8 +16,8 @@ use indexmap::IndexMap;
 /// What leaves need only be known roughly.
 const LEAK_PRECISION: f64 = 0.1;
 
-/// The answers on the part, with what reaches its frontier as a further error. With each goes whether that is much of its
-/// error. Unless the part `is_last`, they are left unknown where too much reaches it for any to meet the precision.
+/// The answers on the part, with what reaches its frontier as a further error. With each goes whether that is much of
+/// its error. Unless the part `is_last`, they are left unknown where too much reaches it for any to meet the precision.
 pub fn with_leak(
     net: &Net,
     bounds: &[Option<i64>],

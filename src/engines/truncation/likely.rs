@@ -24,13 +24,14 @@ pub struct LikelyEngine;
 /// A graph with so many markings takes ten seconds, so a small part of it is tried first: one marking in the next.
 const SLOW_GRAPH: f64 = 5e6;
 const TRIAL_SHARE: f64 = 50.0;
-/// Of markings that are expanded: in the first round, and in all, with a time bound and without. Each round doubles them.
+/// Of markings that are expanded: in the first round, and in all, with a time bound and without. Each round doubles
+/// them.
 const FIRST_MARKINGS: usize = 64;
 const MOST_TIMED: usize = 16_000_000;
 const MOST_UNTIMED: usize = 2_000_000;
 const MOST_MOVES: usize = 60_000_000;
-/// Without a time bound, a wide frontier tells better how many are needed, between these multiples. It is asked for the next
-/// part of the error that is allowed, since each marking brings new ones.
+/// Without a time bound, a wide frontier tells better how many are needed, between these multiples. It is asked for the
+/// next part of the error that is allowed, since each marking brings new ones.
 const GROWTH: (f64, f64) = (0.25, 8.0);
 const FRONTIER_SHARE: f64 = 0.25;
 /// A value that is still 0 after so many may be exactly so, and no bound would then be small enough.

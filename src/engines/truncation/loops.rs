@@ -1,7 +1,8 @@
 //! How often an immediate transition fires on average, if it may loop.
 //!
 //! No potential pays for a loop. But each round may take a way out instead, so the mean number of rounds is at most a
-//! multiple of the mean number of exits, by the odds between the two. Where that fails too, [`longest_cascade`] is assumed.
+//! multiple of the mean number of exits, by the odds between the two. Where that fails too, [`longest_cascade`] is
+//! assumed.
 
 use super::potential::Counted;
 use crate::net::{Net, Ranges, Transition, TransitionId};
@@ -40,8 +41,9 @@ fn always_competes(enabled: &mut Ranges, rival: &Transition, own: &Transition) -
     rival.rank() == own.rank() && has_tokens && has_room && is_allowed
 }
 
-/// What is assumed of the mean number of immediate firings in a row, where no potential limits it: that there are as many
-/// rounds as a place can count tokens, and that to leave a round, each transition must win its least likely choice.
+/// What is assumed of the mean number of immediate firings in a row, where no potential limits it: that there are as
+/// many rounds as a place can count tokens, and that to leave a round, each transition must win its least likely
+/// choice.
 pub fn longest_cascade(net: &Net, everywhere: &Ranges) -> f64 {
     const MOST_TOKENS: f64 = i64::MAX as f64;
     // What reads the marking and may be 0 is taken to be no smaller than one token in so many makes it.

@@ -1,8 +1,8 @@
 //! The long run, or a reward until a target, from the explored markings and a drift condition on the others.
 //!
-//! Both are ratios of what one cycle earns, from a home marking back to it. A cycle that passes the frontier is followed no
-//! further, and the drift bounds what it can still earn (Muntz, de Souza e Silva and Goyal, 1989; Dayar, Hermanns, Spieler and
-//! Wolf, 2011).
+//! Both are ratios of what one cycle earns, from a home marking back to it. A cycle that passes the frontier is
+//! followed no further, and the drift bounds what it can still earn (Muntz, de Souza e Silva and Goyal, 1989; Dayar,
+//! Hermanns, Spieler and Wolf, 2011).
 
 use super::assessment::{Assess, Assessment, METHOD, UNBOUNDED_REWARD, bounded};
 use super::runs::{InnerChain, RunEnds, Runs};
@@ -109,8 +109,8 @@ impl Assess for Renewal<'_> {
 }
 
 impl Renewal<'_> {
-    /// `beyond` bounds the mean of the drift's f over what is left of a cycle once it has passed the frontier. With the reply goes
-    /// whether more markings would help.
+    /// `beyond` bounds the mean of the drift's f over what is left of a cycle once it has passed the frontier. With the
+    /// reply goes whether more markings would help.
     fn reply(
         &self,
         reward: &Reward,

@@ -17,7 +17,8 @@ pub struct RunEnds<'a> {
 /// The chain on the explored markings, and two more states: one for the ends, and one for the frontier.
 pub struct InnerChain {
     pub chain: Ctmc,
-    /// For each explored marking, whether a run from there can end by other means than the frontier, and whether at all.
+    /// For each explored marking, whether a run from there can end by other means than the frontier, and whether at
+    /// all.
     pub may_return: Vec<bool>,
     pub may_stop: Vec<bool>,
 }
@@ -103,14 +104,16 @@ impl InnerChain {
         reached.into_iter().max_by_key(|&state| component[state as usize]).map_or(marking, |state| state as usize)
     }
 
-    /// At least the mean of the `excess`, added up from any marking until a run ends, however often it passes the frontier.
+    /// At least the mean of the `excess`, added up from any marking until a run ends, however often it passes the
+    /// frontier.
     ///
-    /// From a marking z, let a run meet the excess a(z), and end with the chance q(z), before the frontier or some last step.
-    /// The bound is the largest a / q (Quatmann and Katoen, 2018). More steps only make it tighter.
+    /// From a marking z, let a run meet the excess a(z), and end with the chance q(z), before the frontier or some last
+    /// step. The bound is the largest a / q (Quatmann and Katoen, 2018). More steps only make it tighter.
     pub fn most_excess(&self, excess: &[(usize, f64)]) -> f64 {
         /// Rates visited, which takes about a second.
         const MOST_WORK: usize = 300_000_000;
-        /// The sweeps are doubled for as long as that makes the bound so many times less. On a stiff chain it only halves.
+        /// The sweeps are doubled for as long as that makes the bound so many times less. On a stiff chain it only
+        /// halves.
         const LEAST_GAIN: f64 = 3.0;
         if excess.iter().any(|entry| !self.may_return[entry.0]) {
             return f64::INFINITY;

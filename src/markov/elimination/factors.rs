@@ -102,7 +102,8 @@ impl Factors<'_> {
         plan.order.iter().zip(permuted).for_each(|(&state, time)| vector[state as usize] = time);
     }
 
-    /// The transpose of [`Self::solve`]: turns reward rates into what is earned from each state before the last is reached.
+    /// The transpose of [`Self::solve`]: turns reward rates into what is earned from each state before the last is
+    /// reached.
     pub fn solve_backwards(&self, vector: &mut [f64]) {
         let plan = self.plan;
         let mut earned: Vec<f64> = plan.order.iter().map(|&state| vector[state as usize]).collect();

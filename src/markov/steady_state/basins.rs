@@ -1,8 +1,8 @@
 //! Groups states into basins, inside which an iteration leaves nearly the same relative error everywhere.
 //!
 //! A state's error is the mean of those of its sources, weighted by the flows from them, so each state follows its
-//! largest inflow. That makes trees, as a round of Borůvka's algorithm (1926) does, and they are cut where they get tall
-//! or pass a weak link.
+//! largest inflow. That makes trees, as a round of Borůvka's algorithm (1926) does, and they are cut where they get
+//! tall or pass a weak link.
 
 use crate::markov::Generator;
 use crate::markov::generator::split;

@@ -22,8 +22,8 @@ const MARGIN: f64 = 20.0;
 /// A well that is far too empty shows at least its net inflow over the flow across its brink, which is more than this
 /// unless its slope is under one percent a move.
 const SLIGHT_RISE: f64 = 0.01;
-/// Empirical. A coarse chain is eliminated once it has the first of these parts of the finest one's rates, and takes the
-/// second as many multiplications, which together cost about a sweep. So many more of each are always allowed.
+/// Empirical. A coarse chain is eliminated once it has the first of these parts of the finest one's rates, and takes
+/// the second as many multiplications, which together cost about a sweep. So many more of each are always allowed.
 const CHEAP_RATES: (f64, f64) = (0.02, 2000.0);
 const CHEAP_WORK: (f64, f64) = (5.0, 1e6);
 
@@ -37,7 +37,8 @@ pub struct Imbalance {
 
 impl Imbalance {
     /// A coarse chain keeps the shape within each basin, so it moves the brink of a well only a little at a time. One
-    /// that holds 1e-30 and should hold most may be told merely to double. So `error` counts only if no basin is far off.
+    /// that holds 1e-30 and should hold most may be told merely to double. So `error` counts only if no basin is far
+    /// off.
     pub fn is_slight(&self) -> bool {
         self.rise <= SLIGHT_RISE
     }
@@ -59,8 +60,8 @@ fn hidden_error(chain: &impl Generator, vector: &[f64], interest: Interest, basi
         let precise = states().filter(|&(held, factor)| held * factor.max(1.0) > LEAST_PRECISE);
         return MARGIN * precise.map(|(_, factor)| (factor - 1.0).abs()).reduce(|| 0.0, f64::max);
     };
-    // Each state's error is the mean of its sources'. So a basin that earns nothing, and is far off, spoils those that it
-    // feeds, which may be a slight part of their own basin. Sweeps carry the errors there.
+    // Each state's error is the mean of its sources'. So a basin that earns nothing, and is far off, spoils those that
+    // it feeds, which may be a slight part of their own basin. Sweeps carry the errors there.
     let mut errors: Vec<f64> = states().map(|(held, factor)| held * (factor - 1.0).abs()).collect();
     let of_basins = relative_error(vector, &errors, rewards, per);
     let mut sweeper = Sweeper::new(chain, 1.0);

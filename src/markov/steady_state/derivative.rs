@@ -56,9 +56,9 @@ pub fn of_prize(
     parts[0].plus(&parts[1].times(-1.0)).plus(&at_start)
 }
 
-/// For an irreducible chain. With x the distribution and v the value, v' = (x r' + y (r - v d)) / (x d), where d is what
-/// the reward is counted per and y solves y Q = -x Q'. Splitting x Q' into what it adds and what it takes makes y a
-/// difference of two expected times until a probable state, which the same solvers give to relative precision.
+/// For an irreducible chain. With x the distribution and v the value, v' = (x r' + y (r - v d)) / (x d), where d is
+/// what the reward is counted per and y solves y Q = -x Q'. Splitting x Q' into what it adds and what it takes makes y
+/// a difference of two expected times until a probable state, which the same solvers give to relative precision.
 ///
 /// `reward` is told that state, and gives the reward with its relative error.
 fn of_mean(

@@ -1,6 +1,7 @@
 //! Picks the cheapest method for a transient problem, and falls back to the next.
 //!
-//! Costs are in visits of a rate. The figures here are empirical. They decide what is tried, and never what is accepted.
+//! Costs are in visits of a rate. The figures here are empirical. They decide what is tried, and never what is
+//! accepted.
 
 use super::problem::{Problem, Question, band_count, horizon};
 use super::reduction::Reduction;

@@ -2,7 +2,8 @@
 //!
 //! With phases of mean T/N, the means near N phases are the answer blurred over a short time (Post and Widder's
 //! inversion formula), and a weighted sum of a few of them undoes the blur exactly for polynomials. N grows until two
-//! successive results agree. The blur wipes out a quick swing at both resolutions alike, so the caller must rule that out.
+//! successive results agree. The blur wipes out a quick swing at both resolutions alike, so the caller must rule that
+//! out.
 
 use super::problem::{Problem, Question};
 use super::series::Series;

@@ -22,8 +22,8 @@ const SAMPLED_BEYOND: f64 = 10.0;
 const BORDER_MARGIN: f64 = 4.0;
 /// The rounding of each coordinate, relative to them all: the terms of a short step sum to 52 in size.
 const COORDINATE_NOISE: f64 = 64.0 * f64::EPSILON;
-/// The filter for quick swings is (s / (c - s))^order. It passes 1e-14 of a mode that does not swing, and at least 1 / 200
-/// of one whose frequency is the corner c over this ratio.
+/// The filter for quick swings is (s / (c - s))^order. It passes 1e-14 of a mode that does not swing, and at least 1 /
+/// 200 of one whose frequency is the corner c over this ratio.
 const CORNER_RATIO: f64 = 1.2;
 /// The swings that are looked for, in radians by the horizon.
 const SOUGHT_RADIANS: [f64; 5] = [50.0, 86.0, 150.0, 259.0, 450.0];

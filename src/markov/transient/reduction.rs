@@ -12,7 +12,8 @@ pub struct Reduction {
 }
 
 impl Reduction {
-    /// With no way out of the `absorbing` states. Those that earn alike are one, which often leaves a fraction of the chain.
+    /// With no way out of the `absorbing` states. Those that earn alike are one, which often leaves a fraction of the
+    /// chain.
     pub fn absorbed(whole: Problem, absorbing: &[bool]) -> Self {
         let mut earnings: Vec<Vec<(usize, u64)>> = vec![Vec::new(); whole.size()];
         for (index, reward) in whole.rewards.iter().enumerate() {

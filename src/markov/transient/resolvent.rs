@@ -1,10 +1,10 @@
 //! A method for stiff chains, whose cost does not grow with rate × horizon.
 //!
-//! One subtraction-free elimination gives the distribution after an exponential time, which is all that `marching` needs.
-//! Its error is relative to the distribution as a whole. For a far smaller answer, and for a derivative, k solves give
-//! the distribution after an Erlang time of k phases. Each of these means is accurate in relative terms, and `inversion`
-//! reads the answer off them. That stands only where the marching agrees, or has found no swing that the blur
-//! would hide.
+//! One subtraction-free elimination gives the distribution after an exponential time, which is all that `marching`
+//! needs. Its error is relative to the distribution as a whole. For a far smaller answer, and for a derivative, k
+//! solves give the distribution after an Erlang time of k phases. Each of these means is accurate in relative terms,
+//! and `inversion` reads the answer off them. That stands only where the marching agrees, or has found no swing that
+//! the blur would hide.
 
 use super::inversion::{self, Means};
 use super::marching::march;

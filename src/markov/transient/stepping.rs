@@ -1,7 +1,7 @@
 //! Implicit steps of a high order, for a stiff chain whose distribution keeps swinging or moves as a narrow front.
 //!
-//! The first steps are so short that they follow every mode which can last. A step is doubled only when the terms of its
-//! series show that nothing is left which a longer one would blur.
+//! The first steps are so short that they follow every mode which can last. A step is doubled only when the terms of
+//! its series show that nothing is left which a longer one would blur.
 
 use super::laguerre::{self, POLE, TAIL_FACTOR, TERMS};
 use super::problem::Question;
@@ -12,7 +12,8 @@ use crate::numeric::{CompensatedSum, Estimate};
 /// The first step turns the quickest mode that can last through so many radians. What it gets wrong of that has decayed
 /// by the horizon.
 const FIRST_RADIANS: f64 = 2.0;
-/// The last term of a step may be this part of the precision, since there are thousands of steps, or else a few times the noise.
+/// The last term of a step may be this part of the precision, since there are thousands of steps, or else a few times
+/// the noise.
 const STEP_SHARE: f64 = 1e-7;
 const NOISE: f64 = 8.0 * f64::EPSILON;
 /// Once this term is small enough, the last one of a step twice as long will be. If that is so many times too large all

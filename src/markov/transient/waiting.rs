@@ -1,4 +1,5 @@
-//! The map A that takes a distribution to the one after an exponential time, and the lengths of the vectors that it acts on.
+//! The map A that takes a distribution to the one after an exponential time, and the lengths of the vectors that it
+//! acts on.
 
 use super::problem::{Problem, Question, SparseReward};
 use super::spectrum::Spectrum;
@@ -18,8 +19,8 @@ pub trait Waiting {
     /// The first vector is the initial distribution. Later ones may have both signs.
     fn apply(&mut self, vector: &[f64]) -> Option<Vec<f64>>;
 
-    /// For each state, roughly: its weight times the mean of the `reward` after one more exponential time, up to a factor.
-    /// The `weights` are the result of the first application.
+    /// For each state, roughly: its weight times the mean of the `reward` after one more exponential time, up to a
+    /// factor. The `weights` are the result of the first application.
     fn leading_shares(&mut self, weights: &[f64], reward: &[f64]) -> Option<Vec<f64>>;
 
     /// Of one application, relative to the vector.

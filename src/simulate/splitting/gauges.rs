@@ -24,7 +24,8 @@ pub enum Gauge {
 /// The steps of an age and of a level. The time that is left has the next, each so many times shorter than the last.
 const STEPS: f64 = 32.0;
 const HORIZON_STEPS: (f64, f64) = (8.0, 4.0);
-/// A tail steps each time that its chance falls by e to this power. A lognormal one is gauged if it is wider than the next.
+/// A tail steps each time that its chance falls by e to this power. A lognormal one is gauged if it is wider than the
+/// next.
 const HAZARD_STEP: f64 = 2.0;
 const WIDE_SPREAD: f64 = 0.6;
 /// A gauge that is within this part of a step of the next has reached it, whatever the rounding.

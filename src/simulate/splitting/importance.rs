@@ -1,8 +1,8 @@
 //! How many copies of a run are in each pattern, and how that is learnt.
 //!
-//! The importance of a pattern is inverse to how often plain runs visit it, so that copies visit all patterns alike, down
-//! to the rarest that matter: multicanonical sampling (Berg and Neuhaus, 1992). That asks nothing of where the target lies,
-//! so no way to it is starved for looking unlikely. The highest importance in any projection counts.
+//! The importance of a pattern is inverse to how often plain runs visit it, so that copies visit all patterns alike,
+//! down to the rarest that matter: multicanonical sampling (Berg and Neuhaus, 1992). That asks nothing of where the
+//! target lies, so no way to it is starved for looking unlikely. The highest importance in any projection counts.
 
 use super::projections::Projections;
 use crate::numeric::underflow::LEAST_PRECISE;
@@ -158,7 +158,8 @@ impl Atlas {
         }
     }
 
-    /// Ends a round in which patterns were sought down to so many visits for each step. Tells whether it found little new.
+    /// Ends a round in which patterns were sought down to so many visits for each step. Tells whether it found little
+    /// new.
     pub fn end_round(&mut self, depth: f64) -> bool {
         let steps = self.steps - self.marks[self.rounds()].0;
         self.marks.push((self.steps, self.extent));

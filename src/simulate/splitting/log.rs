@@ -14,7 +14,8 @@ pub struct Log {
     /// For each outcome its expected firings, and for each transition the sizes of its expected impulses.
     pub firings: Vec<f64>,
     pub impulses: Vec<f64>,
-    /// For each transition, with no weights: how many of their usual times its clocks have run, and how often they ended.
+    /// For each transition, with no weights: how many of their usual times its clocks have run, and how often they
+    /// ended.
     pub clock_times: Vec<f64>,
     pub clock_ends: Vec<f64>,
     pub sought: Sought,

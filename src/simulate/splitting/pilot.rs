@@ -49,8 +49,8 @@ pub enum PilotRuns<'r, 'a> {
 /// A round takes so many steps of main runs, in so many long runs.
 pub const ROUND_STEPS: u64 = 2000;
 const LONG_RUNS: usize = 4;
-/// It makes no more copies after the work that the whole pilot may do, but within these limits. Only a poor importance or
-/// a large net takes so much.
+/// It makes no more copies after the work that the whole pilot may do, but within these limits. Only a poor importance
+/// or a large net takes so much.
 const ROUND_WORK: (u64, u64) = (1_000_000, 5_000_000);
 /// The pilot ends after so many rounds in a row that find little new, or after the next in all.
 const QUIET_ROUNDS: usize = 3;
@@ -234,7 +234,8 @@ impl<'a> Pilot<'a> {
         }
     }
 
-    /// A case that changes no tokens, such as a lost heartbeat, is not foreseen. Only plenty of steps show where it leads.
+    /// A case that changes no tokens, such as a lost heartbeat, is not foreseen. Only plenty of steps show where it
+    /// leads.
     fn may_miss_timeout(&self) -> bool {
         let has_cases = self.log.firings[self.splitter.wiring.transitions.len()..].iter().any(|&firings| firings > 0.0);
         has_cases && self.stalled.iter().any(|&id| self.log.clock_ends[id] == 0.0)

@@ -274,7 +274,8 @@ impl<'w, 'a, 'l> SplitWalk<'w, 'a, 'l> {
         Ok(trial.fire(splitter, last.id, last.case, &mut self.lane.random)?)
     }
 
-    /// Makes and follows the copies for so many expected moves to an importance, if it is higher. `make_move` takes one there.
+    /// Makes and follows the copies for so many expected moves to an importance, if it is higher. `make_move` takes one
+    /// there.
     #[inline]
     fn split(
         &mut self,

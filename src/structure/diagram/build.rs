@@ -1,4 +1,5 @@
-//! Builds a diagram from the top. A node is what is known of the expression once the variables above it have their classes.
+//! Builds a diagram from the top. A node is what is known of the expression once the variables above it have their
+//! classes.
 
 use super::formula::JointFormula;
 use super::windows::{less, outwards, ranges, running_sums, windows};

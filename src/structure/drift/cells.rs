@@ -4,7 +4,8 @@
 
 use super::cones::Cone;
 use super::lattice::Lattice;
-use super::symbolic::{ConeView, Hindrance, Ratio, Symbolic, is_positive};
+use super::ratio::{Hindrance, Ratio, Symbolic, is_positive};
+use super::symbolic::ConeView;
 use crate::net::{CHANCE_TOLERANCE, ExprId, Net, PlaceId, TransitionId};
 use crate::numeric::multinomial::MOST_VARIABLES;
 use crate::numeric::{Interval, Multinomial};
@@ -59,8 +60,8 @@ struct CellSearch<'a> {
 }
 
 impl Cells {
-    /// A run ends where one of the `conditions` holds, of which the first is its target. The first `depth` values of each
-    /// parameter get cells of their own, which narrows the ranges of the others.
+    /// A run ends where one of the `conditions` holds, of which the first is its target. The first `depth` values of
+    /// each parameter get cells of their own, which narrows the ranges of the others.
     pub fn find(
         net: &Net,
         known_bounds: &[Option<i64>],
@@ -195,8 +196,8 @@ impl CellSearch<'_> {
         Ok(true)
     }
 
-    /// The candidates of the highest rank among the immediate transitions, or among the timed ones. A timed one need not be
-    /// known to be a candidate unless it could hold another back.
+    /// The candidates of the highest rank among the immediate transitions, or among the timed ones. A timed one need
+    /// not be known to be a candidate unless it could hold another back.
     fn competing(&mut self, view: &mut ConeView, immediate: bool) -> Symbolic<Vec<(TransitionId, Ratio)>> {
         self.spend(self.transitions[usize::from(immediate)].len())?;
         let (ids, priority) =

@@ -6,11 +6,11 @@ use crate::structure::growth::{Majorant, Majorants};
 pub type Core = Vec<(Vec<i64>, f64)>;
 pub type MarkingFunction = Box<dyn Fn(&[i64]) -> f64>;
 
-/// In every reachable tangible marking that ends no run, the potential V is at least 0, and its drift is at most -f plus the
-/// marking's excess. Here f is (1 + the tokens of the unbounded places) to the power `degree`.
+/// In every reachable tangible marking that ends no run, the potential V is at least 0, and its drift is at most -f
+/// plus the marking's excess. Here f is (1 + the tokens of the unbounded places) to the power `degree`.
 ///
-/// So the mean of f, added up from a marking on, is at most V there plus the excess that is met on the way. The sets where V
-/// is below some level are finite, or the rates are bounded, so the net does not explode.
+/// So the mean of f, added up from a marking on, is at most V there plus the excess that is met on the way. The sets
+/// where V is below some level are finite, or the rates are bounded, so the net does not explode.
 pub struct Drift {
     pub potential: MarkingFunction,
     /// The only markings that have an excess, each with it. Some may not be reachable.

@@ -1,4 +1,5 @@
-//! Sets of markings in which the tokens of the unbounded places are sums of parameters, each any whole number from 0 on.
+//! Sets of markings in which the tokens of the unbounded places are sums of parameters, each any whole number from 0
+//! on.
 
 use crate::numeric::Multinomial;
 use crate::numeric::multinomial::{MOST_VARIABLES, leading};
@@ -40,7 +41,8 @@ impl Cone {
         })
     }
 
-    /// Two halves in which a polynomial is nearer to having one sign. For a linear one that is a step of Euclid's algorithm.
+    /// Two halves in which a polynomial is nearer to having one sign. For a linear one that is a step of Euclid's
+    /// algorithm.
     pub fn split(&self, undecided: &Multinomial) -> Option<[Self; 2]> {
         let with_sign = |sign: f64| {
             let term = undecided.varying_terms().find(|term| sign * term.1.low > 0.0)?;
@@ -57,8 +59,9 @@ impl Cone {
         Some(self.peel(parameter).map(|part| part.0))
     }
 
-    /// The parts in which the polynomial may be above 0, each with the most that it is at their apex. Each part is one in which
-    /// the `wanted` places have fixed tokens. `None` if there are more than the work allows, or endlessly many.
+    /// The parts in which the polynomial may be above 0, each with the most that it is at their apex. Each part is one
+    /// in which the `wanted` places have fixed tokens. `None` if there are more than the work allows, or endlessly
+    /// many.
     pub fn failures(&self, polynomial: Multinomial, wanted: &[bool], work: &mut usize) -> Option<Vec<(Self, f64)>> {
         let (mut pending, mut found) = (vec![(self.clone(), polynomial)], Vec::new());
         while let Some((cone, polynomial)) = pending.pop() {

@@ -1,7 +1,8 @@
 //! A bound on the chance of ever coming back from far out, where a net drifts away.
 //!
-//! The *height* is a weighted sum of the unbounded places, plus a term for the phase. If exp(-height) has no upward drift
-//! above some level, and no target lies above that, then it bounds that chance (Ville's inequality for supermartingales).
+//! The *height* is a weighted sum of the unbounded places, plus a term for the phase. If exp(-height) has no upward
+//! drift above some level, and no target lies above that, then it bounds that chance (Ville's inequality for
+//! supermartingales).
 
 use super::cells::{Cell, CellMove, Cells, locate};
 use super::rows::{CellDrift, DriftRows};
@@ -20,7 +21,8 @@ struct Height {
     of_phases: Vec<f64>,
 }
 
-/// The longest step of the height is tried at 2 and at so many halves of that. The larger it is, the sooner the bound falls.
+/// The longest step of the height is tried at 2 and at so many halves of that. The larger it is, the sooner the bound
+/// falls.
 const HALVINGS: i32 = 16;
 /// Terms of polynomials looked at in each try.
 const MOST_WORK: usize = 300_000;

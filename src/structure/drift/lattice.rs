@@ -59,7 +59,8 @@ impl Lattice {
     }
 }
 
-/// By Euclid's algorithm on the first columns. Gives the rows that have a pivot there, and the others. `None` on overflow.
+/// By Euclid's algorithm on the first columns. Gives the rows that have a pivot there, and the others. `None` on
+/// overflow.
 fn echelon(mut rows: Vec<LatticeRow>, columns: usize) -> Option<(Vec<LatticeRow>, Vec<LatticeRow>)> {
     let mut pivots = Vec::new();
     for column in 0..columns {

@@ -7,7 +7,8 @@ use crate::net::{ExprId, Net, PlaceId, Reward};
 use crate::numeric::multinomial::leading;
 use crate::numeric::{Interval, Multinomial};
 
-/// Where a rate is known only by its range, the first values of each place get cells of their own, to these depths in turn.
+/// Where a rate is known only by its range, the first values of each place get cells of their own, to these depths in
+/// turn.
 const DEPTHS: [usize; 4] = [0, 8, 64, 1000];
 /// Of a reward.
 const MOST_DEGREE: f64 = 8.0;
@@ -133,7 +134,8 @@ impl QuadraticForm {
         core.iter().all(|entry| entry.1.is_finite()).then_some((unit, core))
     }
 
-    /// Times the cell's denominator. Differences are taken where they are exact, so that the highest terms cancel in full.
+    /// Times the cell's denominator. Differences are taken where they are exact, so that the highest terms cancel in
+    /// full.
     fn drift(&self, cell: &Cell, power: usize) -> Multinomial {
         let now = &cell.cone.tokens;
         let before = self.over(cell.phase, now);

@@ -1,7 +1,7 @@
 //! A potential for a net of many units that are mended far faster than they fail: the work that is left to do.
 //!
-//! Each token outside the places of the first marking weighs as much as the time that it would take to get home alone. The
-//! drift of that sum is bounded by branch and bound, over boxes of markings that keep the invariants.
+//! Each token outside the places of the first marking weighs as much as the time that it would take to get home alone.
+//! The drift of that sum is bounded by branch and bound, over boxes of markings that keep the invariants.
 
 use super::certificate::{Core, Drift};
 use crate::net::{
@@ -208,8 +208,8 @@ impl RepairProof<'_> {
         Some(markings)
     }
 
-    /// At least the drift in each tangible marking of the box, and for each empty place how much a token there would lower
-    /// that. `None` if all its markings are vanishing.
+    /// At least the drift in each tangible marking of the box, and for each empty place how much a token there would
+    /// lower that. `None` if all its markings are vanishing.
     fn drift(&self, markings: &MarkingBox) -> Option<(f64, Vec<f64>)> {
         let mut ranges = Ranges::of_tokens(self.net, markings.tokens.clone());
         self.sums

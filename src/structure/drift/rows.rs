@@ -22,7 +22,8 @@ const MOST_ROWS: usize = 3000;
 const CANCELLED: f64 = 1e-12;
 
 impl CellDrift {
-    /// Adds a move, in which a weight has this change. Of a rate that is not known well, the end counts that does `harm`.
+    /// Adds a move, in which a weight has this change. Of a rate that is not known well, the end counts that does
+    /// `harm`.
     pub fn add(&mut self, unknown: usize, rate: &Multinomial, does_harm: bool, change: &Multinomial) {
         let end = |range: Interval| if does_harm { range.high } else { range.low };
         for (own, strength) in rate.terms() {
