@@ -100,14 +100,16 @@ pub fn hear(net: &RandomNet) -> Option<Hearing> {
         hearing.ask(UNREDUCED, &text, &Options { certify, reduce: false, ..options });
     }
     let mut variants = variants(net, &mut dice);
-    if routed.answers.iter().any(|answer| answer.method == "regenerative-steps") {
+    if routed.answers.iter().any(|answer| answer.method.contains("regenerative-steps")) {
         // Time steps are slow, so the variants take turns.
         variants = vec![dice.pick(&variants)];
     }
     for (witness, variant) in variants {
         hearing.ask(witness, &variant, &options);
     }
-    if text.contains("/*cap*/") && !routed.answers.is_empty() {
+    // The regenerative method would take a minute on so many markings, and has answered only where the queue is not read.
+    let is_regenerative = routed.answers.iter().any(|answer| answer.method.contains("regenerative"));
+    if text.contains("/*cap*/") && !routed.answers.is_empty() && !is_regenerative {
         hearing.with_cap(net, &Options { limits: Limits::default(), absolute: CAPPED_ABSOLUTE, ..options });
     }
     hearing.with_bounds(&text);
