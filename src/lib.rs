@@ -21,12 +21,13 @@ mod api;
 mod check;
 mod cli;
 mod compiled;
-#[cfg(test)]
-mod cross_check;
 mod diagnostic;
 mod engines;
 mod explore;
 mod formats;
+#[cfg(feature = "internals")]
+#[doc(hidden)]
+pub mod internals;
 mod lower;
 mod lsp;
 mod machine;

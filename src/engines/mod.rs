@@ -27,10 +27,17 @@ pub use options::Options;
 pub use request::{Aspect, Request};
 pub use router::Router;
 
-#[cfg(test)]
-pub use list::ENGINES;
-
-#[cfg(test)]
-pub mod testing;
-#[cfg(test)]
-mod tests;
+#[cfg(feature = "internals")]
+pub mod internals {
+    pub use super::counting::CountingEngine;
+    pub use super::ctmc::{CtmcEngine, DifferenceEngine};
+    pub use super::engine::Engine;
+    pub use super::list::ENGINES;
+    pub use super::mrgp::internals::*;
+    pub use super::parts::PartsEngine;
+    pub use super::precise::PreciseEngine;
+    pub use super::product_form::ProductFormEngine;
+    pub use super::qbd::QbdEngine;
+    pub use super::slice::SliceEngine;
+    pub use super::truncation::{LikelyEngine, TruncationEngine};
+}

@@ -1,8 +1,7 @@
 //! Routing.
 
-use super::Options;
-use super::testing::{solve, solve_with};
-use crate::explore::Limits;
+use crate::solving::{Verdicts, solve, solve_with};
+use srn::internals::{Limits, Options};
 
 const RING: &str =
     "place at[i in 1..5] = if i == 1 then 3000 else 0; timed serve[i in 1..5]: at[i] -> at[i % 5 + 1], rate 1;";

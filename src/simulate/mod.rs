@@ -43,6 +43,3 @@ pub use judgement::Finding;
 pub use lane::{LANES, LaneSource, QUANTILE, Stop};
 pub use reading::Quest;
 pub use simulator::Simulator;
-
-#[cfg(test)]
-mod tests;

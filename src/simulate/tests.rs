@@ -1,9 +1,7 @@
 //! Models with closed forms. A value may be 2.5 half-widths off, which an honest interval is once in a million.
 
-use crate::compiled::{Choice, Compiled};
-use crate::diagnostic::Monitor;
-use crate::engines::Options;
-use crate::measures::{self, Simulation, Solution};
+use crate::solving::Verdicts;
+use srn::internals::{self, Choice, Compiled, Monitor, Options, Simulation, Solution};
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
@@ -30,7 +28,7 @@ fn simulate_with(model: &str, precision: f64, seed: u64, most_work: u64) -> Solu
     assert!(!compiled.has_errors(), "{:?}\n{model}", compiled.diagnostics);
     let simulation = Simulation { seed, stream: 0, shards: 1, max_time: Duration::from_secs(600) };
     let options = Options { precision, monitor: &Patience(most_work, AtomicBool::new(false)), ..Options::default() };
-    measures::simulate(&|unknowns| compiled.build(&Choice::default(), unknowns), &options, simulation)
+    internals::simulate(&|unknowns| compiled.build(&Choice::default(), unknowns), &options, simulation)
 }
 
 fn simulate(model: &str, precision: f64) -> Solution {
@@ -41,7 +39,12 @@ fn briefly(model: &str) -> Solution {
     simulate_with(model, 0.01, 1, 1_000_000)
 }
 
-impl Solution {
+trait Intervals {
+    fn estimates(&self, name: &str, expected: f64) -> &Self;
+    fn splits(&self, name: &str, expected: f64) -> &Self;
+}
+
+impl Intervals for Solution {
     #[track_caller]
     fn estimates(&self, name: &str, expected: f64) -> &Self {
         let answer = self.answer(name);

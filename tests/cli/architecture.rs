@@ -10,7 +10,7 @@ fn modules() -> Modules {
     fn walk(folder: &Path, prefix: &str, found: &mut Modules) {
         for path in std::fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path()) {
             let name = path.file_stem().unwrap().to_str().unwrap();
-            if ["tests", "testing", "cross_check", "main", "lib", "snapshots"].contains(&name) {
+            if ["tests", "testing", "internals", "main", "lib", "snapshots"].contains(&name) {
                 continue;
             }
             if path.is_dir() {
@@ -19,6 +19,7 @@ fn modules() -> Modules {
             }
             let text = std::fs::read_to_string(&path).unwrap();
             let code = text.split("#[cfg(test)]\nmod tests {").next().unwrap();
+            let code = code.split("pub mod internals {").next().unwrap();
             let lines: Vec<&str> = code.lines().filter(|line| !line.trim_start().starts_with("//")).collect();
             let module = if name == "mod" { prefix.trim_end_matches("::").into() } else { format!("{prefix}{name}") };
             found.insert(module, lines.join("\n"));

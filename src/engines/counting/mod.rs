@@ -123,6 +123,3 @@ fn solve(
         |reply: Result<Estimate, _>| reply.map(|estimate| estimate.also_by(["symmetry"])).map_err(Refusal::Final);
     Ok(solved.replies.into_iter().map(reply).collect())
 }
-
-#[cfg(test)]
-mod tests;

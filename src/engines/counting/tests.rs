@@ -1,6 +1,5 @@
-use super::CountingEngine;
-use crate::engines::Options;
-use crate::engines::testing::{solve, solve_by, solve_with};
+use crate::solving::{Verdicts, solve, solve_by, solve_with};
+use srn::internals::{CountingEngine, Options};
 
 #[test]
 fn thousands_of_members_with_one_repairer_are_a_birth_death_chain() {

@@ -14,5 +14,9 @@ mod stepping;
 
 pub use engine::MrgpEngine;
 
-#[cfg(test)]
-mod tests;
+#[cfg(feature = "internals")]
+pub mod internals {
+    pub use super::hazards::{AfterStages, EquivalentChain, Hazards};
+    pub use super::jumps::{Cut, Jumps};
+    pub use super::process::Mrgp;
+}

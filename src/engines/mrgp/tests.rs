@@ -1,12 +1,7 @@
-use super::hazards::{AfterStages, EquivalentChain, Hazards};
-use super::jumps::{Cut, Jumps};
-use super::process::Mrgp;
-use crate::compiled::Compiled;
-use crate::engines::Options;
-use crate::engines::testing::solve;
-use crate::markov::steady_state;
-use crate::net::Node;
-use crate::numeric::sum;
+use crate::solving::{Verdicts, solve, solve_with};
+use srn::internals::{
+    AfterStages, Compiled, Cut, EquivalentChain, Hazards, Jumps, Mrgp, Node, Options, steady_state, sum,
+};
 
 /// A part that is up for the delay, unless a shock at rate 1 ends that sooner, and is mended at rate 1.
 fn shocked(delay: &str) -> String {
@@ -186,6 +181,6 @@ fn a_mean_that_magnifies_rounding_has_an_error_to_match() {
 #[test]
 fn a_marking_that_a_fixed_delay_has_surely_left_is_soon_found_to_have_no_chance() {
     let model = "place a = 1; timed t: a -> (), delay det(1); measure m = transient(#a, 1.5);";
-    let options = crate::engines::Options { absolute: 1e-12, ..Default::default() };
-    crate::engines::testing::solve_with(model, &options).gives("m", 0.0);
+    let options = Options { absolute: 1e-12, ..Default::default() };
+    solve_with(model, &options).gives("m", 0.0);
 }

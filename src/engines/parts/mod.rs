@@ -12,6 +12,3 @@ mod panel;
 mod terms;
 
 pub use engine::PartsEngine;
-
-#[cfg(test)]
-mod tests;

@@ -1,5 +1,5 @@
-use super::PartsEngine;
-use crate::engines::testing::{solve, solve_by};
+use crate::solving::{Verdicts, solve, solve_by};
+use srn::internals::PartsEngine;
 
 /// Unit i fails at the rate p i and is mended at the rate 1.
 fn units(count: usize, measures: &str) -> String {

@@ -9,6 +9,3 @@ mod reduction;
 mod walk;
 
 pub use engine::PreciseEngine;
-
-#[cfg(test)]
-mod tests;

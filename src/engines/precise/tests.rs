@@ -1,5 +1,5 @@
-use super::PreciseEngine;
-use crate::engines::testing::{solve, solve_by};
+use crate::solving::{Verdicts, solve, solve_by};
+use srn::internals::PreciseEngine;
 
 /// Up and down, with a choice on the way down that mends a quarter of the faults at once. So it fails at the rate 3.
 const UNIT: &str =

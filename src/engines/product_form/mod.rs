@@ -11,6 +11,3 @@ mod queues;
 mod terms;
 
 pub use engine::ProductFormEngine;
-
-#[cfg(test)]
-mod tests;

@@ -1,6 +1,5 @@
-use super::ProductFormEngine;
-use crate::engines::ctmc::CtmcEngine;
-use crate::engines::testing::solve_by;
+use crate::solving::{Verdicts, solve_by};
+use srn::internals::{CtmcEngine, ProductFormEngine};
 
 #[track_caller]
 fn agrees_with_the_graph(model: &str) {

@@ -8,6 +8,3 @@ mod geometric;
 mod levels;
 
 pub use engine::QbdEngine;
-
-#[cfg(test)]
-mod tests;

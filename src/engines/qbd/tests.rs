@@ -1,6 +1,5 @@
-use super::QbdEngine;
-use crate::engines::ctmc::CtmcEngine;
-use crate::engines::testing::solve_by;
+use crate::solving::{Verdicts, solve_by};
+use srn::internals::{CtmcEngine, QbdEngine};
 
 fn queue(limit: &str, service: &str, measure: &str) -> String {
     format!("place q; timed arrive: () -> q, rate 1{limit}; timed serve: {service}; measure m = {measure};")

@@ -49,6 +49,3 @@ impl Engine for SliceEngine {
         Ok(replies)
     }
 }
-
-#[cfg(test)]
-mod tests;

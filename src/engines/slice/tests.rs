@@ -1,6 +1,5 @@
-use super::SliceEngine;
-use crate::engines::Options;
-use crate::engines::testing::{solve, solve_by, solve_with};
+use crate::solving::{Verdicts, solve, solve_by, solve_with};
+use srn::internals::{Options, SliceEngine};
 
 const UNIT: &str = "place up = 1, down; timed fail: up -> down, rate 1; measure m = steady(#up);";
 const COUNTER: &str = "place n; timed count: () -> n, rate 1;";

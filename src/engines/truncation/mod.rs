@@ -18,6 +18,3 @@ mod runs;
 
 pub use engine::TruncationEngine;
 pub use likely::LikelyEngine;
-
-#[cfg(test)]
-mod tests;

@@ -1,5 +1,5 @@
-use crate::engines::testing::solve_by;
-use crate::engines::truncation::TruncationEngine;
+use crate::solving::{Verdicts, solve_by};
+use srn::internals::TruncationEngine;
 
 const STREAM: &str = "place n; timed come: () -> n, rate 1;";
 

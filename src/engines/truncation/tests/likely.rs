@@ -1,5 +1,5 @@
-use crate::engines::testing::{solve, solve_by};
-use crate::engines::truncation::LikelyEngine;
+use crate::solving::{Verdicts, solve, solve_by};
+use srn::internals::LikelyEngine;
 
 /// The mean of a function over a birth-death chain, from the ratio of each weight to the one before.
 fn birth_death(ratio: impl Fn(f64) -> f64, reward: impl Fn(f64) -> f64) -> f64 {

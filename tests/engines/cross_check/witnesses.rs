@@ -2,15 +2,11 @@
 
 use super::dice::Dice;
 use super::nets::{Period, RandomMeasure, RandomNet};
-use crate::compiled::{Choice, Compiled};
-use crate::diagnostic::Kind;
-use crate::engines::testing::solve_with;
-use crate::engines::{ENGINES, Options};
-use crate::explore::Limits;
-use crate::markov::Method;
-use crate::measures::{Answer, Simulation, Solution, simulate};
-use crate::numeric::Interval;
-use crate::structure::performance_bounds;
+use crate::solving::solve_with;
+use srn::internals::{
+    Answer, Choice, Compiled, ENGINES, Interval, Kind, Limits, Method, Options, Simulation, Solution,
+    performance_bounds, simulate,
+};
 use std::time::{Duration, Instant};
 
 /// That a quantity lies in a range.

@@ -1,9 +1,6 @@
 //! What the tests of the engines share: a model's text in, its solution out.
 
-use super::Options;
-use super::engine::Engine;
-use crate::compiled::{Choice, Compiled};
-use crate::measures::{Answer, Solution, Solver};
+use srn::internals::{Answer, Choice, Compiled, Engine, Options, Solution, Solver};
 
 pub fn solve_with(model: &str, options: &Options) -> Solution {
     let compiled = Compiled::alone("model.srn", model);
@@ -20,25 +17,33 @@ pub fn solve_by(engine: impl Engine, model: &str) -> Solution {
     solve_with(model, &Options { engine: Some(engine.name()), ..Options::default() })
 }
 
-impl Solution {
+pub trait Verdicts {
+    fn answer(&self, name: &str) -> &Answer;
+
+    /// The error must cover the truth, which is known to 1e-13.
+    fn gives(&self, name: &str, expected: f64) -> &Self;
+
+    /// No answer for the measure stands, and the errors say all these words.
+    fn refuses(&self, name: &str, words: &[&str]) -> &Self;
+}
+
+impl Verdicts for Solution {
     #[track_caller]
-    pub fn answer(&self, name: &str) -> &Answer {
+    fn answer(&self, name: &str) -> &Answer {
         let answer = self.answers.iter().find(|answer| answer.name == name && answer.precise);
         answer.unwrap_or_else(|| panic!("no answer for {name}: {:?}", self.diagnostics))
     }
 
-    /// The error must cover the truth, which is known to 1e-13.
     #[track_caller]
-    pub fn gives(&self, name: &str, expected: f64) -> &Self {
+    fn gives(&self, name: &str, expected: f64) -> &Self {
         let Answer { value, error, .. } = *self.answer(name);
         let is_right = value == expected || (value - expected).abs() <= error + 1e-13 * expected.abs();
         assert!(is_right, "{name} = {value:e} ± {error:e}, not {expected:e}");
         self
     }
 
-    /// No answer for the measure stands, and the errors say all these words.
     #[track_caller]
-    pub fn refuses(&self, name: &str, words: &[&str]) -> &Self {
+    fn refuses(&self, name: &str, words: &[&str]) -> &Self {
         let said = format!("{:?}", Vec::from_iter(self.diagnostics.iter().filter(|said| said.is_error())));
         assert!(!self.answers.iter().any(|answer| answer.name == name && answer.precise), "{:?}", self.answers);
         words.iter().for_each(|word| assert!(said.contains(word), "no {word}: {said}"));
