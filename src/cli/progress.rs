@@ -1,7 +1,7 @@
 //! Shows the progress of long runs on a terminal, and nowhere else.
 
 use crate::diagnostic::{Monitor, grouped};
-use indicatif::{ProgressBar, ProgressStyle};
+use indicatif::{HumanDuration, ProgressBar, ProgressStyle};
 use std::io::{IsTerminal, Write};
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, LazyLock, Mutex};
@@ -11,6 +11,8 @@ pub struct Progress {
     started: Instant,
     verbose: bool,
     on_terminal: bool,
+    /// When the present count began, what it was then, and what it was last.
+    pace: Mutex<Option<(Instant, u64, u64)>>,
 }
 
 /// There is one terminal, and whatever prints to it clears this first.
@@ -23,7 +25,16 @@ const QUIET: Duration = Duration::from_millis(500);
 
 impl Progress {
     pub fn new(verbose: bool) -> Self {
-        Self { started: Instant::now(), verbose, on_terminal: std::io::stderr().is_terminal() }
+        Self { started: Instant::now(), verbose, on_terminal: std::io::stderr().is_terminal(), pace: Mutex::default() }
+    }
+
+    /// At the pace since the count began, which it has done afresh if it has fallen.
+    fn time_left(&self, done: u64, total: Option<u64>) -> Option<Duration> {
+        let mut pace = self.pace.lock().ok()?;
+        let (since, first) = pace.filter(|pace| pace.2 <= done).map_or((Instant::now(), done), |pace| (pace.0, pace.1));
+        *pace = Some((since, first, done));
+        let ratio = total?.checked_sub(done)? as f64 / (done - first) as f64;
+        Duration::try_from_secs_f64(since.elapsed().as_secs_f64() * ratio).ok()
     }
 }
 
@@ -47,9 +58,11 @@ impl Monitor for Progress {
         else {
             return;
         };
-        let of = total.map_or(String::new(), |total| format!(" of {}", grouped(total as usize)));
+        let of = total.map_or(String::new(), |total| format!(" of {}", grouped(total)));
+        let left =
+            self.time_left(done, total).map_or(String::new(), |left| format!(", about {} left", HumanDuration(left)));
         let line = line.get_or_insert_with(|| ProgressBar::new_spinner().with_style(ProgressStyle::default_spinner()));
-        line.set_message(format!("{}{of} {activity} ({} s)", grouped(done as usize), self.started.elapsed().as_secs()));
+        line.set_message(format!("{}{of} {activity} ({} s{left})", grouped(done), self.started.elapsed().as_secs()));
         line.tick();
     }
 

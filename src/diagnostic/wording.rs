@@ -34,11 +34,9 @@ pub fn listed(names: impl IntoIterator<Item = impl AsRef<str>>) -> String {
 }
 
 /// "2,546,432".
-pub fn grouped(number: usize) -> String {
-    match number {
-        0..1000 => number.to_string(),
-        _ => format!("{},{:03}", grouped(number / 1000), number % 1000),
-    }
+pub fn grouped(number: impl std::fmt::Display) -> String {
+    let digits = number.to_string();
+    Vec::from_iter(digits.as_bytes().rchunks(3).rev().map(String::from_utf8_lossy)).join(",")
 }
 
 /// "1 marking", "1,200 markings".

@@ -2,7 +2,7 @@
 
 use super::request::Cost;
 use crate::diagnostic::Diagnostic;
-use crate::explore::{Forecast, Graph, Thoroughness};
+use crate::explore::{Abandoned, Effort, Forecast, Graph, Thoroughness};
 use crate::net::{ExprId, Net, ParameterId, PlaceId, TransitionId};
 use crate::structure::{JobClass, Pump};
 use crate::transform::IndependentParts;
@@ -19,6 +19,9 @@ pub struct Findings {
     pub tangible: Option<usize>,
     /// Why the whole graph cannot be had, once an engine has found that out.
     pub no_graph: Option<Diagnostic>,
+    /// The number of tangible markings, once a decision diagram has told it; or why none was had with that effort.
+    pub marking_count: Option<f64>,
+    pub no_diagram: Option<(Effort, Abandoned)>,
     pub warnings: Vec<Diagnostic>,
     /// Whether an engine has answered without visiting every marking, and whether faults have been sought in the
     /// others.

@@ -1,10 +1,10 @@
 //! All the engines.
 
 use super::engine::Engine;
-use super::{counting, ctmc, mrgp, parts, precise, product_form, qbd, slice, truncation};
+use super::{counting, ctmc, mrgp, parts, precise, product_form, qbd, slice, truncation, unstored};
 
 /// Of two that offer the same cost, the earlier goes first.
-pub const ENGINES: [&dyn Engine; 11] = [
+pub const ENGINES: [&dyn Engine; 12] = [
     &ctmc::CtmcEngine,
     &slice::SliceEngine,
     &parts::PartsEngine,
@@ -14,6 +14,7 @@ pub const ENGINES: [&dyn Engine; 11] = [
     &product_form::ProductFormEngine,
     &truncation::TruncationEngine,
     &truncation::LikelyEngine,
+    &unstored::UnstoredEngine,
     &precise::PreciseEngine,
     &ctmc::DifferenceEngine,
 ];

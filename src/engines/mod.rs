@@ -21,6 +21,7 @@ mod router;
 mod slice;
 mod survey;
 mod truncation;
+mod unstored;
 mod unvisited;
 
 pub use options::Options;
@@ -40,4 +41,5 @@ pub mod internals {
     pub use super::qbd::QbdEngine;
     pub use super::slice::SliceEngine;
     pub use super::truncation::{LikelyEngine, TruncationEngine};
+    pub use super::unstored::UnstoredEngine;
 }

@@ -61,6 +61,7 @@ impl<'a> Options<'a> {
             certify: self.certify,
             memory: self.limits.memory.saturating_sub(bytes_in_use),
             monitor: self.monitor,
+            ..Settings::default()
         }
     }
 

@@ -46,6 +46,8 @@ pub enum Cost {
     /// A net with fewer markings, whose structure is less plain.
     LumpedNet,
     PartOfGraph,
+    /// All the markings, but none of them listed.
+    Unstored,
     WholeGraph,
     /// Worth a try only once the whole graph has failed.
     LastResort,

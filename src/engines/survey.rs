@@ -5,7 +5,10 @@ use super::findings::Findings;
 use super::options::Options;
 use super::request::{Refusal, Request};
 use crate::diagnostic::{Diagnostic, Kind, counted};
-use crate::explore::{Exploration, Explorer, Forecast, Graph, Recorded, SMALL_GRAPH, Symmetry, Thoroughness, forecast};
+use crate::explore::{
+    Abandoned, Effort, Exploration, Explorer, Forecast, Graph, Recorded, SMALL_GRAPH, StateSpace, Symmetry,
+    Thoroughness, forecast,
+};
 use crate::markov::Generator;
 use crate::net::{Net, PlaceId, TransitionId};
 use crate::numeric::Estimate;
@@ -29,6 +32,7 @@ pub struct Survey<'a> {
     explorer: Option<Explorer<'a>>,
     /// The graph of an earlier net, with the rates of this one.
     kept: Option<Graph>,
+    space: Option<StateSpace<'a>>,
     slicer: OnceCell<Slicer<'a>>,
     pub(super) solver: Delegate,
 }
@@ -72,6 +76,7 @@ impl<'a> Survey<'a> {
             symmetry,
             explorer: None,
             kept: None,
+            space: None,
             slicer: OnceCell::new(),
             solver,
         }
@@ -101,6 +106,11 @@ impl<'a> Survey<'a> {
 
     /// Of the graph with no lumping. Each look can only raise it.
     pub fn forecast(&mut self, thoroughness: Thoroughness) -> Forecast {
+        let Some(least_markings) = self.findings.marking_count else { return self.forecast_by_clusters(thoroughness) };
+        Forecast { least_markings, ..self.forecast_by_clusters(Thoroughness::GLANCE) }
+    }
+
+    fn forecast_by_clusters(&mut self, thoroughness: Thoroughness) -> Forecast {
         if let Some(known) =
             self.findings.forecast.clone().filter(|known| known.0 == thoroughness || known.0 == Thoroughness::STUDY)
         {
@@ -182,6 +192,35 @@ impl<'a> Survey<'a> {
             }
             Err(fault) => Err(fault),
         }
+    }
+
+    /// The markings as a decision diagram, unless that takes more effort. Fails on a fault of the net.
+    pub fn diagram(&mut self, effort: Effort) -> Result<Option<&mut StateSpace<'a>>, Diagnostic> {
+        let has_failed = |(tried, why): &(Effort, Abandoned)| effort <= *tried || !matches!(why, Abandoned::TooLarge);
+        if self.space.is_some() || self.findings.no_diagram.as_ref().is_some_and(has_failed) {
+            return Ok(self.space.as_mut());
+        }
+        let memory = self.options.limits.memory.saturating_sub(self.explorer.as_ref().map_or(0, Explorer::bytes));
+        match StateSpace::build(self.net, effort, memory, self.options.monitor) {
+            Ok(space) => {
+                let findings = &mut *self.findings;
+                findings.marking_count = Some(space.count().to_f64().value());
+                findings.idle.extend((0..space.fired.len()).filter(|&id| !space.fired[id]));
+                findings.checked_transitions.extend(0..space.fired.len());
+                findings.checked_assertions.extend(&self.written.assertions);
+                self.space = Some(space);
+            }
+            Err(Abandoned::Fault(fault)) if fault.kind == Kind::Model => {
+                return Err(self.start_exploring(self.symmetry())?.with_route(*fault));
+            }
+            Err(why) => self.findings.no_diagram = Some((effort, why)),
+        }
+        Ok(self.space.as_mut())
+    }
+
+    /// Frees what has been listed of a graph that may not be needed.
+    pub fn forget_markings(&mut self) {
+        self.explorer = None;
     }
 
     /// Frees the markings of a graph that has turned out too large.

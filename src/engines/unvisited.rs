@@ -3,7 +3,7 @@
 
 use super::survey::Survey;
 use crate::diagnostic::{Diagnostic, Kind, Span, grouped};
-use crate::explore::{Exploration, Explorer, Symmetry};
+use crate::explore::{Abandoned, Effort, Exploration, Explorer, StateSpace, Symmetry};
 use crate::net::{ExprId, Net, Node, Timing, Transition, TransitionId};
 use crate::structure::{Suspicion, fills_quickly, find_pumps, place_bounds};
 use crate::transform::{Effects, Slicer, Subnet};
@@ -87,10 +87,22 @@ fn visit(survey: &Survey, suspects: &[Suspect]) -> Result<Option<String>, Diagno
     subnet.net.assertions = Vec::from_iter(assertions.iter().map(|&assertion| subnet.import(assertion)));
 
     let net = &subnet.net;
-    let most = if assertions.is_empty() || !find_pumps(net).is_empty() { FEW_MOVES } else { MOST_MOVES };
     let symmetry = if survey.options.reduce { Symmetry::prove(net, [], false) } else { Symmetry::default() };
-    let visited = Explorer::new(net, Exploration { symmetry: &symmetry, ..survey.options.exploration() })
-        .and_then(|mut explorer| Ok((explorer.run_for(most)?, explorer.into_markings().len())));
+    let exploration = Exploration { symmetry: &symmetry, ..survey.options.exploration() };
+    let visited = Explorer::new(net, exploration).and_then(|mut explorer| {
+        let mut is_complete = explorer.run_for(FEW_MOVES)?;
+        if !is_complete && find_pumps(net).is_empty() {
+            let effort = if assertions.is_empty() { Effort::Quick } else { Effort::Fair };
+            is_complete = match StateSpace::build(net, effort, exploration.limits.memory, exploration.monitor) {
+                Ok(_) => true,
+                Err(Abandoned::Fault(fault)) => return Err(explorer.with_route(*fault)),
+                Err(Abandoned::TooLarge | Abandoned::Unsuited(_)) => {
+                    !assertions.is_empty() && explorer.run_for(MOST_MOVES)?
+                }
+            };
+        }
+        Ok((is_complete, explorer.into_markings().len()))
+    });
     match visited {
         Ok((true, _)) if !has_varying_delay(net) => Ok(None),
         Ok((true, _)) => Ok(Some("the arguments of a delay read the marking".into())),

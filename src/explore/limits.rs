@@ -50,12 +50,17 @@ impl Limits {
             .note(format!("the markings multiply with the tokens of {names}")))
     }
 
-    pub fn check(&self, size: Size) -> Result<(), Diagnostic> {
-        let found = || grouped(size.markings);
-        if let Some(most) = self.max_states.filter(|&most| size.markings > most) {
+    pub fn check_count(&self, markings: usize) -> Result<(), Diagnostic> {
+        if let Some(most) = self.max_states.filter(|&most| markings > most) {
             let message = format!("the net has more than {} markings, the limit set by --max-states", grouped(most));
             return Err(Diagnostic::no_answer(message));
         }
+        Ok(())
+    }
+
+    pub fn check(&self, size: Size) -> Result<(), Diagnostic> {
+        let found = || grouped(size.markings);
+        self.check_count(size.markings)?;
         if size.bytes + size.markings * SOLVER_BYTES_PER_MARKING > self.memory {
             let message = format!(
                 "the net is too large for memory: {} markings fill the {} MiB available",

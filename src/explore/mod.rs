@@ -1,7 +1,8 @@
 //! From a net to a Markov reward model. Does not know how measures are solved.
 //!
 //! `layout` packs markings and `compiled` turns arcs into masks. `stepper` makes single firings, `successors` follows
-//! them through vanishing markings, and `walk` numbers what they reach.
+//! them through vanishing markings, and `walk` numbers what they reach. `symbolic` holds markings that are too many
+//! to list.
 
 mod compiled;
 mod forecast;
@@ -19,6 +20,7 @@ mod single;
 mod stepper;
 mod successors;
 mod summary;
+mod symbolic;
 mod symmetry;
 mod tape;
 mod trace;
@@ -37,5 +39,6 @@ pub use playback::{Dual, PreciseReader};
 pub use rewards::RewardVector;
 pub use single::{SingleEarnings, SingleSteps};
 pub use summary::{Summary, never_firing, summarise};
+pub use symbolic::{Abandoned, Effort, MOST_UNSTORED, MarkingSubset, StateSpace, UnstoredChain};
 pub use symmetry::Symmetry;
 pub use walk::{Exploration, Explorer};

@@ -12,6 +12,11 @@ use crate::transform::{Editor, Effects, Slicer, Subnet};
 pub const SMALL_GRAPH: usize = 20_000;
 
 pub fn plain_graph(net: &Net, exploration: Exploration) -> Result<Graph, Diagnostic> {
+    look_at_plain_graph(net, exploration)?.complete()
+}
+
+/// Explores as much as a small graph has, and fails if the net is then shown to be unbounded.
+pub fn look_at_plain_graph<'a>(net: &'a Net, exploration: Exploration<'a>) -> Result<Explorer<'a>, Diagnostic> {
     refuse_fluid(net)?;
     let mut explorer = Explorer::new(net, exploration)?;
     if !explorer.run_until(SMALL_GRAPH)?
@@ -19,7 +24,7 @@ pub fn plain_graph(net: &Net, exploration: Exploration) -> Result<Graph, Diagnos
     {
         return Err(pump.refusal(net));
     }
-    explorer.complete()
+    Ok(explorer)
 }
 
 /// The most clocks that a transition runs at once.

@@ -272,10 +272,7 @@ impl Resolver {
 
     fn describe(&mut self, compiled: &CompiledNet, stepper: &mut Stepper, fault: LoopFault, first: usize) -> Box<Halt> {
         let diagnostic = match fault {
-            LoopFault::NoWayOut => {
-                Diagnostic::error("a timeless trap: immediate transitions fire for ever, and no time passes")
-                    .help("give the loop a way out, or make one of its transitions timed")
-            }
+            LoopFault::NoWayOut => timeless_trap(),
             LoopFault::TooLarge => {
                 let size = grouped(self.unresolved.len() - first);
                 Diagnostic::no_answer(format!("a loop of {size} vanishing markings is too large to eliminate"))
@@ -322,4 +319,9 @@ impl Resolver {
         let noted = labelled.note(format!("the firings are of {}", listed(culprits().map(|culprit| &culprit.name))));
         compiled.fault(noted, self.set.get(self.unresolved[first] as usize))
     }
+}
+
+pub fn timeless_trap() -> Diagnostic {
+    Diagnostic::error("a timeless trap: immediate transitions fire for ever, and no time passes")
+        .help("give the loop a way out, or make one of its transitions timed")
 }

@@ -13,7 +13,7 @@ use super::symmetry::Symmetry;
 use super::tape::Tape;
 use super::trace::Routes;
 use super::worker::{Batch, Rows, Worker};
-use crate::diagnostic::{Diagnostic, Monitor, Silent};
+use crate::diagnostic::{Diagnostic, Kind, Monitor, Silent};
 use crate::markov::{CsrMatrix, Ctmc, ValuesBuilder};
 use crate::net::{EVALUATION_ERROR, ExprId, Net, PlaceId};
 use rayon::prelude::*;
@@ -133,6 +133,12 @@ impl<'a> Explorer<'a> {
         let graph =
             Graph { markings, chain, fired: self.fired, expanded, symmetry, stop_at: self.options.stop_at, recording };
         graph.with_final_rates(self.compiled.net)
+    }
+
+    /// For a fault that a decision diagram has found. If a short search meets one too, that tells a way to it.
+    pub fn with_route(&mut self, fault: Diagnostic) -> Diagnostic {
+        const MOST_MOVES: usize = 5_000_000;
+        self.run_for(MOST_MOVES).err().filter(|met| met.kind == Kind::Model).unwrap_or(fault)
     }
 
     /// Those that are known so far.
@@ -270,14 +276,15 @@ impl<'a> Explorer<'a> {
         parents
     }
 
-    fn check_room(&self, further_bytes: usize) -> Result<(), Diagnostic> {
+    pub fn bytes(&self) -> usize {
         let matrix = 4 * (self.offsets.len() + self.columns.len()) + self.rates.values().bytes();
         let recorded = self.tape.as_ref().map_or(0, |tape| tape.bytes() + self.rates.values().bytes());
-        let size = limits::Size {
-            markings: self.set.len(),
-            moves: self.columns.len(),
-            bytes: self.set.bytes() + matrix + recorded + further_bytes,
-        };
+        self.set.bytes() + matrix + recorded
+    }
+
+    fn check_room(&self, further_bytes: usize) -> Result<(), Diagnostic> {
+        let size =
+            limits::Size { markings: self.set.len(), moves: self.columns.len(), bytes: self.bytes() + further_bytes };
         self.options
             .limits
             .check(size)

@@ -37,11 +37,8 @@ impl CsrMatrix {
 
     /// A run of rows for each thread, with about as many entries in each. A small matrix is not worth sharing.
     pub fn blocks(&self) -> Vec<std::ops::Range<usize>> {
-        /// Waking a thread costs about as much as a product with so many entries.
-        const LEAST_ENTRIES: usize = 100_000;
         let entries = self.columns.len();
-        let count =
-            if entries < 2 * LEAST_ENTRIES { 1 } else { rayon::current_num_threads().min(entries / LEAST_ENTRIES) };
+        let count = super::generator::shares_worth_waking(entries);
         let start = |block: usize| {
             if block == count {
                 self.size()

@@ -33,6 +33,11 @@ pub trait Generator: Sync {
     /// Consecutive runs of states that cover them all, one for each thread that is worth waking.
     fn blocks(&self) -> Vec<Range<usize>>;
 
+    /// The first state from this one on at which a product or a sweep may begin.
+    fn boundary(&self, state: usize) -> usize {
+        state
+    }
+
     /// A run of states that holds the block, and every state with a rate into it.
     fn sources_of(&self, block: Range<usize>) -> Range<usize>;
 
@@ -40,7 +45,7 @@ pub trait Generator: Sync {
     fn product(&self, vector: &[f64], first: usize, result: &mut [f64], finish: impl Fn(f64, f64) -> f64);
 
     /// One Gauss-Seidel sweep over the states from `first` on, whose entries are `part`; the others are read from
-    /// `outside`. Each entry becomes `update(entry, inflow / exit rate)`.
+    /// `outside`. Each entry becomes `update(entry, inflow / exit rate)`. Among close neighbours it may keep its own order.
     fn sweep(
         &self,
         first: usize,
@@ -60,6 +65,23 @@ pub trait Generator: Sync {
     fn fastest_rate(&self) -> f64 {
         (0..self.size()).map(|state| self.exit_rate(state)).fold(0.0, f64::max)
     }
+
+    /// At least the most terms in any plain sum of a product.
+    fn longest_sum(&self) -> usize {
+        let (mut longest, mut row) = (0, (0, 0));
+        self.visit(0..self.size(), |_, target, _| {
+            row = (target, if row.0 == target { row.1 + 1 } else { 1 });
+            longest = longest.max(row.1);
+        });
+        longest
+    }
+}
+
+/// The number of threads that a product with so many rates is worth sharing among.
+pub fn shares_worth_waking(rates: usize) -> usize {
+    /// Waking a thread costs about as much as a product with so many.
+    const LEAST_RATES: usize = 100_000;
+    (rates / LEAST_RATES).clamp(1, rayon::current_num_threads())
 }
 
 /// The parts of a vector that belong to consecutive blocks.

@@ -2,7 +2,7 @@
 //! Knows nothing of nets.
 //!
 //! Iteration and its checks are written against [`Generator`]. Elimination, multilevel aggregation and the stiff
-//! methods need the stored [`Ctmc`].
+//! methods need the stored [`Ctmc`]. A [`TiledGenerator`] stores no rate for each state.
 
 mod components;
 mod csr;
@@ -13,14 +13,16 @@ mod generator;
 mod settings;
 pub mod steady_state;
 mod stored;
+mod tiled;
 pub mod transient;
 mod values;
 
 pub use csr::CsrMatrix;
 pub use ctmc::{Ctmc, CtmcDerivative, Perturbation};
 pub use fine_reward::FineReward;
-pub use generator::Generator;
+pub use generator::{Direction, Generator};
 pub use settings::{Method, Settings};
+pub use tiled::{LONGEST_TILE, PatternEntry, TileLink, TiledFunction, TiledGenerator, TiledParts};
 pub(crate) use values::with_values;
 pub use values::{Values, ValuesBuilder};
 

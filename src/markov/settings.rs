@@ -50,12 +50,14 @@ pub struct Settings<'a> {
     pub certify: bool,
     /// Bytes that a solver may use beside the chain.
     pub memory: usize,
+    /// Whether no stored chain is left to try, so that a generator that is not stored deserves all patience.
+    pub is_last_resort: bool,
     pub monitor: &'a dyn Monitor,
 }
 
 impl Default for Settings<'_> {
     fn default() -> Self {
-        Self { precision: 1e-8, method: None, certify: false, memory: 4 << 30, monitor: &Silent }
+        Self { precision: 1e-8, method: None, certify: false, memory: 4 << 30, is_last_resort: true, monitor: &Silent }
     }
 }
 

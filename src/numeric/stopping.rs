@@ -106,6 +106,12 @@ impl History {
         self.rounds.last().is_some_and(|round| round.growth > acceptance::GROWTH_AT_REST / self.rounds() as f64)
     }
 
+    /// How many more rounds the tolerance takes at the present contraction, if the steps shrink.
+    pub fn rounds_left(&self, tolerance: f64) -> Option<f64> {
+        let contraction = self.contraction();
+        Some((tolerance / self.error).ln() / contraction.ln()).filter(|rounds| contraction < 1.0 && rounds.is_finite())
+    }
+
     /// `budget` is the number of rounds that the caller would spend.
     pub fn status(&self, tolerance: f64, budget: f64) -> Convergence {
         let rounds = self.rounds() as f64;
@@ -116,9 +122,7 @@ impl History {
                 true => Convergence::GaveUp(Obstacle::StillFilling),
             };
         }
-        let contraction = self.contraction();
-        let forecast = rounds + (tolerance / self.error).ln() / contraction.ln();
-        if contraction < 1.0 && forecast <= budget {
+        if self.rounds_left(tolerance).is_some_and(|left| rounds + left <= budget) {
             return Convergence::Running;
         }
         let (grace, obstacle) = match self.is_stagnant() {

@@ -4,13 +4,23 @@ use super::{Printable, Table, parameters_json};
 use crate::diagnostic::grouped;
 use crate::explore::Summary;
 use crate::net::Net;
+use serde::Serialize;
 use serde::ser::SerializeMap;
+use serde_json::value::RawValue;
 use serde_json::{Value, json};
 use std::io::{self, Write};
 
 pub struct States<'a> {
     pub net: &'a Net,
     pub summary: &'a Summary,
+}
+
+/// Integers of any size.
+#[derive(Serialize)]
+struct Counts {
+    tangible: Option<Box<RawValue>>,
+    moves: Option<Box<RawValue>>,
+    dead: Option<Box<RawValue>>,
 }
 
 impl States<'_> {
@@ -29,12 +39,12 @@ impl Printable for States<'_> {
         writeln!(
             out,
             "tangible markings  {}\nmoves              {}\ndead markings      {}",
-            grouped(*tangible),
-            grouped(*moves),
-            grouped(*dead)
+            grouped(tangible),
+            grouped(moves),
+            grouped(dead)
         )?;
         dead_examples.iter().try_for_each(|tokens| writeln!(out, "  {}", self.net.describe_marking(tokens)))?;
-        if *dead > dead_examples.len() {
+        if *dead > dead_examples.len().into() {
             writeln!(out, "  and {} more", grouped(dead - dead_examples.len()))?;
         }
         writeln!(
@@ -67,7 +77,9 @@ impl Printable for States<'_> {
             self.net.places.iter().map(|place| place.name.clone()).zip(tokens.iter().copied()).collect::<Value>()
         };
         object.serialize_entry("params", &parameters_json(&self.net.parameters))?;
-        object.serialize_entry("states", &json!({ "tangible": tangible, "moves": moves, "dead": dead }))?;
+        let [tangible, moves, dead] =
+            [tangible, moves, dead].map(|count| RawValue::from_string(count.to_string()).ok());
+        object.serialize_entry("states", &Counts { tangible, moves, dead })?;
         object.serialize_entry("measures", &json!([]))?;
         object.serialize_entry("dead_markings", &dead_examples.iter().map(marking).collect::<Vec<_>>())?;
         object.serialize_entry(

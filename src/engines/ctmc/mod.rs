@@ -10,4 +10,4 @@ mod values;
 
 pub use batches::answer_on_graph;
 pub use engine::{CtmcEngine, DifferenceEngine};
-pub use reward_model::question;
+pub use reward_model::{Topic, question};

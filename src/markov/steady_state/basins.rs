@@ -16,7 +16,7 @@ const WEAK_LINK_EXPONENT: u16 = 4;
 /// The source may be a trap, whose balance would be lost beside all that.
 const MOST_DILUTION: f64 = 16.0;
 /// Flows are kept as the first 16 bits of a double, which has four bits of its fraction there.
-const LEVELS_PER_DOUBLING: u16 = 16;
+pub const LEVELS_PER_DOUBLING: u16 = 16;
 
 pub struct Basins {
     /// They are numbered in the order of their first states.
@@ -131,7 +131,7 @@ fn attach(links: &mut [Link], state: usize, own: f64, is_on_cycle: bool) {
     source.through = shortened(lengthened(source.through) + through);
 }
 
-fn shortened(flow: f64) -> u16 {
+pub fn shortened(flow: f64) -> u16 {
     (flow.to_bits() >> 48) as u16
 }
 

@@ -6,10 +6,10 @@ use super::iterate::{Iteration, iterate};
 use super::multilevel::Multilevel;
 use super::stationary::{Interest, Stationary};
 use super::sweep::{SWEEPS_PER_STEP, Sweeper};
-use super::{gth, lu, start};
+use super::{gth, lean, lu, start};
 use crate::diagnostic::counted;
 use crate::markov::elimination::EliminationPlan;
-use crate::markov::{Generator, Method, Settings};
+use crate::markov::{Ctmc, Generator, Method, Settings};
 
 #[derive(Clone, Copy)]
 struct Sweeps {
@@ -62,6 +62,7 @@ const ROUNDINGS_PER_WIDTH: f64 = 4.0;
 const LU_FILL: f64 = 10.0;
 
 pub fn solve(generator: &impl Generator, interest: Interest, settings: &Settings) -> Stationary {
+    let Some(generator) = generator.stored() else { return lean::solve(generator, settings) };
     settings.monitor.explain(&format!("steady state: an irreducible chain of {}", counted(generator.size(), "state")));
     let mut search = MethodSearch { generator, interest, settings, best: Stationary::guess(Vec::new()) };
     for attempt in attempts(generator, settings) {
@@ -76,15 +77,15 @@ pub fn solve(generator: &impl Generator, interest: Interest, settings: &Settings
 }
 
 /// By multilevel cycles alone, from a vector whose shape is nearly right.
-pub fn refine(generator: &impl Generator, guess: Vec<f64>, settings: &Settings) -> Stationary {
+pub fn refine(generator: &Ctmc, guess: Vec<f64>, settings: &Settings) -> Stationary {
     let mut search =
         MethodSearch { generator, interest: Interest::Everything, settings, best: Stationary::guess(guess) };
     search.run(Attempt::Multilevel(PATIENT_CYCLES));
     search.best
 }
 
-fn attempts(generator: &impl Generator, settings: &Settings) -> Vec<Attempt> {
-    let (size, rates) = (generator.size() as f64, generator.rate_count() as f64);
+fn attempts(chain: &Ctmc, settings: &Settings) -> Vec<Attempt> {
+    let (size, rates) = (chain.size() as f64, chain.rate_count() as f64);
     let last_sweeps = (MOST_VISITS / (rates + SWEEP_OVERHEAD)).clamp(LAST_SWEEPS.0, LAST_SWEEPS.1);
     match settings.method {
         Some(Method::Gth) => return vec![Attempt::Elimination(MOST_ELIMINATION)],
@@ -95,7 +96,6 @@ fn attempts(generator: &impl Generator, settings: &Settings) -> Vec<Attempt> {
         Some(Method::Multilevel) => return vec![Attempt::Multilevel(last_sweeps / SWEEPS_PER_CYCLE)],
         Some(Method::Uniformization | Method::Stiff) | None => {}
     }
-    let Some(chain) = generator.stored() else { return vec![Attempt::Sweeps(EXTRAPOLATED, last_sweeps)] };
     // The largest front is about as wide as the band.
     let width = chain.bandwidth() as f64;
     let guessed_work = width.powi(3).max(3.0 * width * size);
@@ -118,22 +118,20 @@ fn attempts(generator: &impl Generator, settings: &Settings) -> Vec<Attempt> {
 }
 
 /// Each attempt tells whether it did all that can be done. Iterations go on from the best vector so far.
-struct MethodSearch<'a, G> {
-    generator: &'a G,
+struct MethodSearch<'a> {
+    generator: &'a Ctmc,
     interest: Interest<'a>,
     settings: &'a Settings<'a>,
     best: Stationary,
 }
 
-impl<G: Generator> MethodSearch<'_, G> {
+impl MethodSearch<'_> {
     fn run(&mut self, attempt: Attempt) -> bool {
         let Settings { memory, monitor, .. } = *self.settings;
-        match (attempt, self.generator.stored()) {
-            (Attempt::Sweeps(sweeps, most), _) => self.sweep(sweeps, most),
-            (Attempt::Elimination(_) | Attempt::Lu | Attempt::Multilevel(_), None) => {
-                self.give_up("the method", "it needs the generator to be stored")
-            }
-            (Attempt::Elimination(most_work), Some(chain)) => {
+        let chain = self.generator;
+        match attempt {
+            Attempt::Sweeps(sweeps, most) => self.sweep(sweeps, most),
+            Attempt::Elimination(most_work) => {
                 let Some(solved) = gth::solve(chain, most_work, memory, monitor) else {
                     let why = "elimination would take too much time or memory, or more range than a double has";
                     return self.give_up("gth", why);
@@ -142,7 +140,7 @@ impl<G: Generator> MethodSearch<'_, G> {
                 self.best = solved;
                 true
             }
-            (Attempt::Lu, Some(chain)) => {
+            Attempt::Lu => {
                 let plan =
                     EliminationPlan::new(&chain.incoming, None, MOST_ELIMINATION / LU_FILL, memory / LU_FILL as usize);
                 // One round of sweeps finds a probable state to hold fixed.
@@ -157,10 +155,10 @@ impl<G: Generator> MethodSearch<'_, G> {
                 self.best.method = "direct";
                 is_done
             }
-            (Attempt::Multilevel(_), Some(chain)) if Multilevel::bytes(chain) > memory => {
+            Attempt::Multilevel(_) if Multilevel::bytes(chain) > memory => {
                 self.give_up(MULTILEVEL, "there is no memory for the coarser chains")
             }
-            (Attempt::Multilevel(most_steps), Some(chain)) => {
+            Attempt::Multilevel(most_steps) => {
                 let mut multilevel = Multilevel::new(chain);
                 let iteration =
                     Iteration { method: MULTILEVEL, window: MULTILEVEL_WINDOW, aggregates: true, most_steps };
@@ -171,7 +169,7 @@ impl<G: Generator> MethodSearch<'_, G> {
 
     /// Whether an iteration that missed its precision has yet come as near as elimination would.
     fn is_down_to_rounding(&self) -> bool {
-        let width = self.generator.stored().map_or(0, |chain| chain.bandwidth()) as f64;
+        let width = self.generator.bandwidth() as f64;
         self.best.relative_error <= ROUNDINGS_PER_WIDTH * width * (f64::EPSILON + self.generator.rate_error())
     }
 

@@ -43,7 +43,7 @@ pub fn iterate(
     let size = vector.len();
     let mut round = Round::new(size, window, interest, settings.memory);
     let budget = most_steps / round.steps as f64;
-    let rounding = 4.0 * NOISE + RATE_ERROR_GROWTH * generator.rate_error();
+    let rounding = rounding_error(generator);
     // Aggregates that are cut off at the floor keep stirring the states some way above it.
     let least_watched = if aggregates { LEAST_UNDISTURBED } else { LEAST_PRECISE };
     let mut history = History::new(rounding);
@@ -91,8 +91,18 @@ pub fn iterate(
     normalise(&mut vector);
     let steps = counted(history.rounds() * round.steps, "step");
     settings.monitor.explain(&format!("{method}: error {error:.1e} after {steps}"));
-    let underflow = FLOOR_GROWTH * FLOOR * size as f64;
+    let underflow = floor_error(size);
     (Stationary { relative_error: error, underflow, method, ..Stationary::guess(vector) }, failure)
+}
+
+/// The relative error that no iteration removes.
+pub fn rounding_error(generator: &impl Generator) -> f64 {
+    4.0 * NOISE + RATE_ERROR_GROWTH * generator.rate_error()
+}
+
+/// The sum of the absolute errors that come of holding entries at the floor.
+pub fn floor_error(size: usize) -> f64 {
+    FLOOR_GROWTH * FLOOR * size as f64
 }
 
 /// Why a result with this status was not accepted.

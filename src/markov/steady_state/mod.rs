@@ -11,6 +11,7 @@ mod confirmation;
 mod derivative;
 mod gth;
 mod iterate;
+mod lean;
 mod lu;
 mod multilevel;
 mod passage;
@@ -23,8 +24,9 @@ mod sweep;
 
 pub use choice::refine;
 pub use classes::{distribution, occupancy, steady, steady_derivative};
+pub use lean::{LEAST_BYTES_PER_STATE, solve as stationary};
 pub use passage::{miss, reach, reach_derivative, times_until, until, until_derivative};
-pub use stationary::Probabilities;
+pub use stationary::{Per, Probabilities};
 
 #[cfg(test)]
 mod tests;

@@ -157,8 +157,8 @@ impl<'a> Round<'a> {
 }
 
 /// Nearly the logarithm of the ratio, but cheaper, and never beyond 2.
-#[inline]
-fn change(old: f64, new: f64) -> f32 {
+#[inline(always)]
+pub fn change(old: f64, new: f64) -> f32 {
     (2.0 * (new - old) / (new + old)) as f32
 }
 

@@ -1,6 +1,6 @@
 //! The stationary distribution of an irreducible chain, as a method gives it, and how an answer is read off it.
 
-use crate::markov::{Values, with_values};
+use crate::markov::{TiledFunction, TiledGenerator, Values, with_values};
 use crate::numeric::{Estimate, Grade, Interval, sum};
 use rayon::prelude::*;
 
@@ -77,8 +77,16 @@ impl Stationary {
     }
 
     pub fn mean(&self, reward: &Values, per: Per) -> Estimate {
-        let ((mean, size), total) = (means(&self.probabilities, reward), per.total(&self.probabilities));
-        let lost = self.underflow * reward.largest() + self.underflow * per.rate(0) * size / total;
+        self.estimate(means(&self.probabilities, reward), reward.largest(), per)
+    }
+
+    pub fn tiled_mean(&self, generator: &TiledGenerator, reward: &TiledFunction, per: Per) -> Estimate {
+        self.estimate(generator.means(reward, &self.probabilities), reward.largest(), per)
+    }
+
+    fn estimate(&self, (mean, size): (f64, f64), largest: f64, per: Per) -> Estimate {
+        let total = per.total(&self.probabilities);
+        let lost = self.underflow * largest + self.underflow * per.rate(0) * size / total;
         let absolute = |relative: f64| ((relative + 4.0 * f64::EPSILON) * size + lost) / total;
         let (value, error) = (mean / total, absolute(self.relative_error));
         if !(value + error).is_finite() {

@@ -66,13 +66,12 @@ impl<'a, G: Generator> Sweeper<'a, G> {
     pub fn sweep(&mut self, vector: &mut [f64], direction: Direction) {
         self.shared.iter().for_each(|range| self.before[range.clone()].copy_from_slice(&vector[range.clone()]));
         let Self { generator, ref before, relaxation, .. } = *self;
-        // Overshooting downwards is held to a half, which keeps the entry positive.
-        let relaxed = move |old: f64, balanced: f64| floored((old + relaxation * (balanced - old)).max(balanced / 2.0));
         let sweep = |(block, part): (&Range<usize>, &mut [f64])| {
             if relaxation == 1.0 {
                 generator.sweep(block.start, part, before, direction, balance);
             } else {
-                generator.sweep(block.start, part, before, direction, relaxed);
+                generator
+                    .sweep(block.start, part, before, direction, |old, balanced| relaxed(old, balanced, relaxation));
             }
         };
         match &self.blocks[..] {
@@ -85,6 +84,13 @@ impl<'a, G: Generator> Sweeper<'a, G> {
 /// On one thread, with no over-relaxation.
 pub fn sweep_alone(generator: &impl Generator, vector: &mut [f64], direction: Direction) {
     generator.sweep(0, vector, &[], direction, balance);
+}
+
+/// Overshooting downwards is held to a half, which keeps the entry positive.
+#[inline(always)]
+pub fn relaxed(old: f64, balanced: f64, relaxation: f64) -> f64 {
+    let (overshot, least) = (relaxation * balanced + (1.0 - relaxation) * old, floored(balanced / 2.0));
+    if overshot > least { overshot } else { least }
 }
 
 #[inline(always)]

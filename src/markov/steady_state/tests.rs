@@ -131,8 +131,7 @@ fn a_generator_that_is_never_stored_is_iterated_and_checked() {
     let queues = Queues { side: 6, rates: vec![(1.0, 2.0), (3.0, 2.0), (0.5, 1.0), (1.0, 1.0)] };
     let exact = queues.rates.iter().map(|&rates| probabilities(&[rates; 5])[0]).product();
     let estimate = chance_of(&queues, 0, &Settings::default());
-    assert!(covers(&estimate, exact) && estimate.meets(1e-8) && estimate.method == Some("krylov"), "{estimate:?}");
-    assert!(!chance_of(&queues, 0, &Settings { method: Some(Method::Gth), ..Settings::default() }).meets(0.5));
+    assert!(covers(&estimate, exact) && estimate.meets(1e-8) && estimate.method == Some("unstored"), "{estimate:?}");
 }
 
 #[test]

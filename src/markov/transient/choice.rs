@@ -15,6 +15,8 @@ use crate::numeric::{Estimate, Interval};
 const CHEAP: f64 = 2e7;
 /// Some minutes. No method is tried that costs more.
 const MOST_COST: f64 = 2e11;
+/// Some hours, for a generator that is not stored, and so may be a hundred times as large.
+const MOST_UNSTORED_COST: f64 = 2e13;
 /// Uniformization has a bound for its error, so it is preferred to squaring at up to this many times the cost, and
 /// always below the next.
 const PREFERRED_TO_SQUARING: f64 = 20.0;
@@ -56,7 +58,7 @@ pub fn solve(problem: Problem<impl Generator>, questions: &[Question], settings:
     }
     let Some(stored) = problem.stored() else {
         let mut best = BestEstimates::new(problem, questions, settings);
-        best.take(by_steps(problem, questions, MOST_COST, settings));
+        best.take(by_steps(problem, questions, MOST_UNSTORED_COST, settings));
         return best.estimates;
     };
     if problem.derivative.is_none()
@@ -194,6 +196,7 @@ fn by_steps(
     // A chain with a state that it never leaves is mostly asked about long before it has got there.
     let may_settle = problem.derivative.is_none()
         && !settings.certify
+        && (problem.generator.stored().is_some() || problem.generator.is_irreducible())
         && steps > WORTH_SETTLING.0
         && cost > WORTH_SETTLING.1
         && (0..problem.size()).all(|state| problem.generator.exit_rate(state) > 0.0);

@@ -70,8 +70,9 @@ fn bands(questions: &[Question]) -> Vec<Vec<usize>> {
 
 impl SparseReward {
     pub fn new(values: impl Iterator<Item = (u32, f64)>) -> Self {
-        let (states, values): (Vec<u32>, Vec<f64>) = values.filter(|entry| entry.1 != 0.0).unzip();
-        let values: Values = values.into_iter().collect();
+        let mut states = Vec::new();
+        let earned = values.filter(|entry| entry.1 != 0.0).inspect(|entry| states.push(entry.0));
+        let values: Values = earned.map(|entry| entry.1).collect();
         Self { states, largest: values.largest(), values }
     }
 

@@ -22,6 +22,8 @@ const TAIL_SHARE: f64 = 1.0 / 8.0;
 const DEVIATIONS_IN_RANGE: f64 = 38.0;
 /// Comparing with the limit costs about as much as a step, so it is done after so many.
 const STEPS_PER_LOOK: usize = 256;
+/// Progress is told after about so many visits of a rate.
+const RATES_PER_REPORT: usize = 10_000_000;
 /// In one step, beside those of its longest sum: the roundings of an entry, and the rates that can go into it.
 const ROUNDINGS_PER_STEP: f64 = 128.0;
 /// The proof drops terms of second order, which doubling it covers only while it is this small.
@@ -71,10 +73,12 @@ pub fn solve(
                 return None;
             }
             walk.step();
+            if walk.steps.is_multiple_of(RATES_PER_REPORT.div_ceil(1 + problem.generator.rate_count())) {
+                settings.monitor.progress("steps of uniformization", walk.steps as u64, Some(end as u64));
+            }
             if !walk.steps.is_multiple_of(STEPS_PER_LOOK) {
                 continue;
             }
-            settings.monitor.progress("steps of uniformization", walk.steps as u64, Some(end as u64));
             let early: Option<Vec<_>> =
                 questions.iter().map(|question| walk.settled(question, limit?, settings)).collect();
             if early.is_some() {
@@ -120,11 +124,6 @@ impl<'a, G: Generator> UniformizedWalk<'a, G> {
             let mean = rate * question.time;
             (mean - DEVIATIONS_IN_RANGE * mean.sqrt() - 2.0).max(0.0) as usize
         };
-        let (mut longest_sum, mut row) = (0, (0, 0));
-        problem.generator.visit(0..size, |_, target, _| {
-            row = (target, if row.0 == target { row.1 + 1 } else { 1 });
-            longest_sum = longest_sum.max(row.1);
-        });
         let derivative = problem.initial_derivative();
         Self {
             problem,
@@ -134,9 +133,11 @@ impl<'a, G: Generator> UniformizedWalk<'a, G> {
             spare: vec![0.0; size],
             series: series::for_questions(problem.rewards.len(), questions, first_step),
             steps: 0,
-            longest_sum,
+            longest_sum: problem.generator.longest_sum(),
             displaced: derivative.iter().flatten().map(|entry| entry.abs()).sum(),
-            most_displaced: problem.displace(&vec![1.0; size], 1.0 / rate, &mut vec![0.0; size]),
+            most_displaced: derivative
+                .as_ref()
+                .map_or(0.0, |_| problem.displace(&vec![1.0; size], 1.0 / rate, &mut vec![0.0; size])),
             derivative,
         }
     }

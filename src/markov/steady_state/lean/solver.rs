@@ -1,0 +1,193 @@
+//! The three stages: a rough solution, a second start that must come back to it, and the rest of the way.
+
+use super::iterate::Iterate;
+use crate::diagnostic::counted;
+use crate::markov::steady_state::basins::{LEVELS_PER_DOUBLING, shortened};
+use crate::markov::steady_state::iterate::{floor_error, rounding_error};
+use crate::markov::steady_state::round::normalise;
+use crate::markov::steady_state::stationary::Stationary;
+use crate::markov::{Generator, Settings};
+use crate::numeric::stopping::{Convergence, History, NOISE};
+use crate::numeric::underflow::{LEAST_PRECISE, LEAST_UNDISTURBED};
+use rayon::prelude::*;
+
+const METHOD: &str = "unstored";
+/// The vector, the rough solution, and the changes of one step, which leaves no room to extrapolate.
+pub const LEAST_BYTES_PER_STATE: usize = 12;
+
+/// These decide what is accepted.
+mod acceptance {
+    /// The second start has so many times the flow of the first, at least, in one state.
+    pub const SPIKE: f64 = 100.0;
+    /// Half of what is left goes in each time to separation, which makes 2. Changes can have both signs, which makes 4.
+    pub const ERROR_PER_CHANGE_AND_SWEEP: f64 = 4.0;
+}
+
+/// Empirical. These decide how long it takes.
+mod tuning {
+    pub const WINDOW: usize = 4;
+    pub const RELAXATION: f64 = 1.1;
+    /// The first solution is well within the factor of 2 that the second must come.
+    pub const ROUGH: f64 = 0.2;
+    /// A first sweep from one state is a better start than the uniform distribution if it spans this much.
+    pub const STRONG_DRIFT: f64 = 1e-20;
+    /// In each stage, where another method is left and where none is.
+    pub const MOST_SWEEPS: [f64; 2] = [600.0, 20_000.0];
+}
+
+struct LeanSolver<'a, G> {
+    generator: &'a G,
+    settings: &'a Settings<'a>,
+    iterate: Iterate<'a, G>,
+    /// Of this stage.
+    history: History,
+    sweeps: usize,
+    /// The sweeps that this stage would have taken without extrapolation, at most.
+    time: f64,
+    /// The time that the second start took to come back, once it has.
+    separation_time: f64,
+    error: f64,
+}
+
+type Stage<T = ()> = Result<T, &'static str>;
+
+/// The chain is irreducible, and the caller has made sure of the least memory.
+pub fn solve(generator: &impl Generator, settings: &Settings) -> Stationary {
+    let size = generator.size();
+    let window = (settings.memory / size).saturating_sub(size_of::<f64>()) / size_of::<u16>();
+    if size == 1 {
+        return Stationary { relative_error: 0.0, method: METHOD, ..Stationary::guess(vec![1.0]) };
+    }
+    let mut solver = LeanSolver {
+        generator,
+        settings,
+        iterate: Iterate::new(generator, window.clamp(2, tuning::WINDOW)),
+        history: History::new(0.0),
+        sweeps: 0,
+        time: 0.0,
+        separation_time: f64::INFINITY,
+        error: f64::INFINITY,
+    };
+    let failure = solver.settle_roughly().and_then(|()| solver.start_again()).and_then(|()| solver.finish()).err();
+    let LeanSolver { iterate, error, sweeps, .. } = solver;
+    settings.monitor.explain(&format!("{METHOD}: error {error:.1e} after {}", counted(sweeps, "sweep")));
+    let mut vector = iterate.vector;
+    normalise(&mut vector);
+    Stationary {
+        relative_error: error,
+        underflow: floor_error(size),
+        method: METHOD,
+        shortfall: failure.map(|why| format!("iteration was given up, since {why}")),
+        ..Stationary::guess(vector)
+    }
+}
+
+impl<G: Generator> LeanSolver<'_, G> {
+    fn settle_roughly(&mut self) -> Stage {
+        self.add_spike()?;
+        let vector = &mut self.iterate.vector;
+        if vector.par_iter().all(|&entry| entry > tuning::STRONG_DRIFT) {
+            vector.fill(1.0);
+            normalise(vector);
+        }
+        self.iterate.relaxation = tuning::RELAXATION;
+        while self.round(tuning::ROUGH)? == Convergence::Running {}
+        self.settings.monitor.explain(&format!("{METHOD}: roughly settled after {}", counted(self.sweeps, "sweep")));
+        Ok(())
+    }
+
+    fn start_again(&mut self) -> Stage {
+        let mut rough = self.iterate.changes.pop().unwrap_or_default();
+        rough.par_iter_mut().zip(&self.iterate.vector).for_each(|(rough, &entry)| *rough = shortened(entry));
+        self.add_spike()?;
+        while !self.is_near(&rough) {
+            if self.round(self.settings.precision)? == Convergence::Converged && !self.is_near(&rough) {
+                return Err("a second start ends elsewhere, so parts of the chain are only weakly joined");
+            }
+        }
+        self.iterate.changes.push(rough);
+        self.separation_time = self.time;
+        let (sweeps, time) = (counted(self.sweeps, "sweep"), self.time);
+        self.settings
+            .monitor
+            .explain(&format!("{METHOD}: a second start is back after {sweeps}, in a time of {time:.0}"));
+        Ok(())
+    }
+
+    fn finish(&mut self) -> Stage {
+        // The steps of a round are what the stopping test sees, and the error follows them.
+        let least_step = NOISE * acceptance::ERROR_PER_CHANGE_AND_SWEEP;
+        while self.error > self.settings.precision / 2.0 {
+            let before = self.error;
+            self.round((self.settings.precision / self.separation_time).max(least_step))?;
+            if self.error >= before && self.history.last_step() <= self.generator.longest_sum() as f64 * NOISE {
+                break;
+            }
+        }
+        Ok(())
+    }
+
+    /// Puts most of the flow into a source of the first state, which a sweep reads before it changes anything, and
+    /// begins a stage with one plain sweep.
+    fn add_spike(&mut self) -> Stage {
+        let mut fastest = (0, 0.0);
+        self.generator.visit(0..1, |source, _, rate| fastest = if rate > fastest.1 { (source, rate) } else { fastest });
+        self.iterate.vector[fastest.0] += acceptance::SPIKE * self.generator.fastest_rate() / fastest.1;
+        let relaxation = std::mem::replace(&mut self.iterate.relaxation, 1.0);
+        self.iterate.begin_round();
+        self.iterate.sweep();
+        (self.iterate.relaxation, self.sweeps) = (relaxation, self.sweeps + 1);
+        (self.history, self.time) = (History::new(0.0), 1.0);
+        self.normalise()
+    }
+
+    /// Ends early once the error is small enough.
+    fn round(&mut self, tolerance: f64) -> Stage<Convergence> {
+        let (first, activity) =
+            (self.sweeps, format!("sweeps, changes about {:.0e}", self.history.last_step().min(1.0)));
+        let per_round = self.iterate.sweeps_per_round();
+        let rounds_left = self.history.rounds_left(self.settings.precision / self.time.min(self.separation_time));
+        let total = rounds_left.map(|rounds| (first + per_round * (1 + rounds as usize)) as u64);
+        self.iterate.begin_round();
+        for _ in 0..per_round {
+            self.settings.monitor.progress(&activity, self.sweeps as u64, total);
+            let change = self.iterate.sweep() + f64::EPSILON;
+            self.sweeps += 1;
+            self.error =
+                acceptance::ERROR_PER_CHANGE_AND_SWEEP * change * self.separation_time + rounding_error(self.generator);
+            if self.error <= self.settings.precision / 2.0 {
+                return Ok(Convergence::Converged);
+            }
+        }
+        let error = std::mem::replace(&mut self.error, f64::INFINITY);
+        let (report, time) = self.iterate.extrapolate();
+        self.normalise()?;
+        // Over-relaxation halves the work on some chains, and diverges on others.
+        if report.step > self.history.last_step() {
+            self.iterate.relaxation = 1.0;
+        }
+        self.history.push(report);
+        self.time += time;
+        self.error = error + 2.0 * report.step;
+        let budget = tuning::MOST_SWEEPS[usize::from(self.settings.is_last_resort)] / per_round as f64;
+        match self.history.status(tolerance, budget) {
+            Convergence::GaveUp(_) => Err("it converges too slowly"),
+            _ if self.history.rounds() as f64 > budget => Err("it converges too slowly"),
+            status @ (Convergence::Running | Convergence::Converged) => Ok(status),
+        }
+    }
+
+    fn normalise(&mut self) -> Stage {
+        let total = normalise(&mut self.iterate.vector);
+        if total.is_finite() && total > LEAST_UNDISTURBED { Ok(()) } else { Err("its numbers overflowed") }
+    }
+
+    /// Whether every probability is within a factor of 2 of the rough one, or both are near the floor.
+    fn is_near(&self, rough: &[u16]) -> bool {
+        let least = shortened(LEAST_PRECISE);
+        let is_near = |(&entry, &rough): (&f64, &u16)| {
+            shortened(entry).max(least).abs_diff(rough.max(least)) < LEVELS_PER_DOUBLING
+        };
+        self.iterate.vector.par_iter().zip(rough).all(is_near)
+    }
+}

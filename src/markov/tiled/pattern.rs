@@ -1,0 +1,129 @@
+//! The rates between two tiles or inside one, in the forms that the inner loops take.
+
+pub const LONGEST_TILE: usize = 1 << 16;
+
+/// A rate, with the positions of its states in their tiles.
+#[derive(Clone, Copy)]
+pub struct PatternEntry {
+    pub target: u16,
+    pub source: u16,
+    pub rate: f64,
+}
+
+/// Entries are sorted by target.
+pub enum Pattern {
+    /// One rate from each of the first states of a tile to the same position in another. Most links have this form.
+    Uniform {
+        length: usize,
+        rate: f64,
+    },
+    Diagonal(Box<[f64]>),
+    Scattered(Box<[PatternEntry]>),
+}
+
+/// Inside a tile a sweep reads so many new values for each state. More would have to be padded where few states have
+/// them, and a branch on their number would often be mispredicted.
+const FRESH_SOURCES: usize = 3;
+
+/// The rates inside a tile.
+#[derive(Default)]
+pub struct InnerPattern {
+    /// For each state, its fastest sources among the earlier ones, padded with rates of 0. Empty if no state has any.
+    pub fresh: Box<[FreshSources]>,
+    /// The other rates, for which a sweep reads the old values.
+    pub stale: Box<[PatternEntry]>,
+}
+
+#[derive(Clone, Copy, Default)]
+pub struct FreshSources {
+    rates: [f64; FRESH_SOURCES],
+    sources: [u16; FRESH_SOURCES],
+}
+
+impl Pattern {
+    pub fn new(entries: &[PatternEntry]) -> Self {
+        let is_diagonal = entries
+            .iter()
+            .enumerate()
+            .all(|(index, entry)| [entry.source, entry.target].map(usize::from) == [index; 2]);
+        match entries {
+            [first, ..] if is_diagonal && entries.iter().all(|entry| entry.rate == first.rate) => {
+                Self::Uniform { length: entries.len(), rate: first.rate }
+            }
+            _ if is_diagonal => Self::Diagonal(entries.iter().map(|entry| entry.rate).collect()),
+            _ => Self::Scattered(entries.into()),
+        }
+    }
+
+    #[inline(always)]
+    pub fn add_flows(&self, sources: &[f64], inflows: &mut [f64]) {
+        match self {
+            Self::Uniform { length, rate } => {
+                inflows[..*length].iter_mut().zip(sources).for_each(|(inflow, source)| *inflow += rate * source);
+            }
+            Self::Diagonal(rates) => {
+                inflows
+                    .iter_mut()
+                    .zip(rates)
+                    .zip(sources)
+                    .for_each(|((inflow, rate), source)| *inflow += rate * source);
+            }
+            Self::Scattered(entries) => add_scattered(entries, sources, inflows),
+        }
+    }
+
+    /// The source and the rate of each entry with this target.
+    pub fn with_target(&self, target: usize) -> Vec<(usize, f64)> {
+        match self {
+            Self::Uniform { length, rate } => Vec::from_iter((target < *length).then_some((target, *rate))),
+            Self::Diagonal(rates) => Vec::from_iter(rates.get(target).map(|&rate| (target, rate))),
+            Self::Scattered(entries) => scattered_into(entries, target).collect(),
+        }
+    }
+}
+
+impl InnerPattern {
+    pub fn new(entries: &[PatternEntry], length: usize) -> Self {
+        let (mut fresh, mut stale) = (vec![FreshSources::default(); length], Vec::new());
+        for row in entries.chunk_by(|a, b| a.target == b.target) {
+            let (mut earlier, later): (Vec<PatternEntry>, Vec<_>) =
+                row.iter().partition(|entry| entry.source < entry.target);
+            earlier.sort_by(|a, b| b.rate.total_cmp(&a.rate));
+            stale.extend(earlier.drain(FRESH_SOURCES.min(earlier.len())..).chain(later));
+            for (slot, entry) in earlier.iter().enumerate() {
+                let own = &mut fresh[usize::from(entry.target)];
+                (own.sources[slot], own.rates[slot]) = (entry.source, entry.rate);
+            }
+        }
+        Self { fresh: if stale.len() < entries.len() { fresh.into() } else { Box::default() }, stale: stale.into() }
+    }
+
+    pub fn with_target(&self, target: usize) -> impl Iterator<Item = (usize, f64)> {
+        let fresh =
+            self.fresh.get(target).into_iter().flat_map(|own| own.sources.map(usize::from).into_iter().zip(own.rates));
+        fresh.filter(|entry| entry.1 > 0.0).chain(scattered_into(&self.stale, target))
+    }
+}
+
+impl FreshSources {
+    #[inline(always)]
+    pub fn inflow(&self, tile: &[f64]) -> f64 {
+        let [first, second, third] =
+            std::array::from_fn(|slot| self.rates[slot] * tile[usize::from(self.sources[slot])]);
+        first + (second + third)
+    }
+}
+
+#[inline(always)]
+pub fn add_scattered(entries: &[PatternEntry], sources: &[f64], inflows: &mut [f64]) {
+    for entry in entries {
+        inflows[usize::from(entry.target)] += entry.rate * sources[usize::from(entry.source)];
+    }
+}
+
+fn scattered_into(entries: &[PatternEntry], target: usize) -> impl Iterator<Item = (usize, f64)> {
+    let from = &entries[entries.partition_point(|entry| usize::from(entry.target) < target)..];
+    from.iter()
+        .take_while(move |entry| usize::from(entry.target) == target)
+        .map(|entry| (entry.source.into(), entry.rate))
+}
