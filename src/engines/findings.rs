@@ -2,7 +2,7 @@
 
 use super::request::Cost;
 use crate::diagnostic::Diagnostic;
-use crate::explore::{Abandoned, Effort, Forecast, Graph, Thoroughness};
+use crate::explore::{Abandoned, DiagramEffort, Forecast, Graph, Thoroughness};
 use crate::net::{ExprId, Net, ParameterId, PlaceId, TransitionId};
 use crate::structure::{JobClass, Pump};
 use crate::transform::IndependentParts;
@@ -21,7 +21,7 @@ pub struct Findings {
     pub no_graph: Option<Diagnostic>,
     /// The number of tangible markings, once a decision diagram has told it; or why none was had with that effort.
     pub marking_count: Option<f64>,
-    pub no_diagram: Option<(Effort, Abandoned)>,
+    pub no_diagram: Option<(DiagramEffort, Abandoned)>,
     pub warnings: Vec<Diagnostic>,
     /// Whether an engine has answered without visiting every marking, and whether faults have been sought in the
     /// others.

@@ -6,7 +6,7 @@ use super::options::Options;
 use super::request::{Refusal, Request};
 use crate::diagnostic::{Diagnostic, Kind, counted};
 use crate::explore::{
-    Abandoned, Effort, Exploration, Explorer, Forecast, Graph, Recorded, SMALL_GRAPH, StateSpace, Symmetry,
+    Abandoned, DiagramEffort, Exploration, Explorer, Forecast, Graph, Recorded, SMALL_GRAPH, StateSpace, Symmetry,
     Thoroughness, forecast,
 };
 use crate::markov::Generator;
@@ -55,6 +55,8 @@ pub const MOST_SORTED: usize = 40;
 const TINY_GRAPH: usize = 2500;
 /// Once a graph has so many moves, which takes a part of a second, it is worth finding out whether it can fit.
 pub const LARGE_GRAPH_MOVES: usize = 5_000_000;
+/// The markings that usually have as many.
+const LARGE_GRAPH: f64 = 6e5;
 /// Each request's own symmetry takes a proof, and may take a graph, so it is sought for no more than these.
 const MOST_SEPARATED: usize = 64;
 
@@ -166,10 +168,13 @@ impl<'a> Survey<'a> {
         }
     }
 
-    /// Tells whether the graph is complete within [`LARGE_GRAPH_MOVES`]. If not, it is forecast with care.
+    /// Tells whether the graph is less than large, by a diagram or by exploring it. If not, it is forecast with care.
     pub fn explore_until_large(&mut self) -> Result<bool, Diagnostic> {
         if self.findings.graph.is_some() {
             return Ok(true);
+        }
+        if self.symmetry().is_trivial() && self.diagram(DiagramEffort::Quick)?.is_some() {
+            return Ok(self.findings.marking_count < Some(LARGE_GRAPH));
         }
         if let Some(is_complete) = self.kept.as_ref().map(|graph| graph.chain.rate_count() < LARGE_GRAPH_MOVES) {
             if !is_complete {
@@ -195,8 +200,9 @@ impl<'a> Survey<'a> {
     }
 
     /// The markings as a decision diagram, unless that takes more effort. Fails on a fault of the net.
-    pub fn diagram(&mut self, effort: Effort) -> Result<Option<&mut StateSpace<'a>>, Diagnostic> {
-        let has_failed = |(tried, why): &(Effort, Abandoned)| effort <= *tried || !matches!(why, Abandoned::TooLarge);
+    pub fn diagram(&mut self, effort: DiagramEffort) -> Result<Option<&mut StateSpace<'a>>, Diagnostic> {
+        let has_failed =
+            |(tried, why): &(DiagramEffort, Abandoned)| effort <= *tried || !matches!(why, Abandoned::TooLarge);
         if self.space.is_some() || self.findings.no_diagram.as_ref().is_some_and(has_failed) {
             return Ok(self.space.as_mut());
         }

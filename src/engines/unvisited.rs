@@ -3,7 +3,7 @@
 
 use super::survey::Survey;
 use crate::diagnostic::{Diagnostic, Kind, Span, grouped};
-use crate::explore::{Abandoned, Effort, Exploration, Explorer, StateSpace, Symmetry};
+use crate::explore::{Abandoned, DiagramEffort, Exploration, Explorer, StateSpace, Symmetry};
 use crate::net::{ExprId, Net, Node, Timing, Transition, TransitionId};
 use crate::structure::{Suspicion, fills_quickly, find_pumps, place_bounds};
 use crate::transform::{Effects, Slicer, Subnet};
@@ -92,7 +92,7 @@ fn visit(survey: &Survey, suspects: &[Suspect]) -> Result<Option<String>, Diagno
     let visited = Explorer::new(net, exploration).and_then(|mut explorer| {
         let mut is_complete = explorer.run_for(FEW_MOVES)?;
         if !is_complete && find_pumps(net).is_empty() {
-            let effort = if assertions.is_empty() { Effort::Quick } else { Effort::Fair };
+            let effort = if assertions.is_empty() { DiagramEffort::Quick } else { DiagramEffort::Fair };
             is_complete = match StateSpace::build(net, effort, exploration.limits.memory, exploration.monitor) {
                 Ok(_) => true,
                 Err(Abandoned::Fault(fault)) => return Err(explorer.with_route(*fault)),

@@ -39,6 +39,6 @@ pub use playback::{Dual, PreciseReader};
 pub use rewards::RewardVector;
 pub use single::{SingleEarnings, SingleSteps};
 pub use summary::{Summary, never_firing, summarise};
-pub use symbolic::{Abandoned, Effort, MOST_UNSTORED, MarkingSubset, StateSpace, UnstoredChain};
+pub use symbolic::{Abandoned, DiagramEffort, MOST_UNSTORED, MarkingSubset, StateSpace, UnstoredChain};
 pub use symmetry::Symmetry;
 pub use walk::{Exploration, Explorer};

@@ -3,7 +3,7 @@
 use super::forecast::{Thoroughness, forecast};
 use super::graph::Graph;
 use super::plain::look_at_plain_graph;
-use super::symbolic::{Abandoned, Effort, StateSpace};
+use super::symbolic::{Abandoned, DiagramEffort, StateSpace};
 use super::walk::Exploration;
 use crate::diagnostic::{Diagnostic, Kind, Span, listed};
 use crate::markov::Generator;
@@ -26,7 +26,8 @@ pub struct Summary {
 const DEAD_EXAMPLES: usize = 5;
 
 /// Before a diagram gets each effort, so many moves are listed, which takes about as long.
-const MOVES_BEFORE: [(Effort, usize); 3] = [(Effort::Quick, 0), (Effort::Fair, 500_000), (Effort::Utmost, 100_000_000)];
+const MOVES_BEFORE: [(DiagramEffort, usize); 3] =
+    [(DiagramEffort::Quick, 0), (DiagramEffort::Fair, 500_000), (DiagramEffort::Utmost, 100_000_000)];
 /// A net that is shown to have so many markings is not worth listing before the utmost effort.
 const SLOW_TO_LIST: f64 = 2e7;
 
@@ -36,7 +37,8 @@ pub fn summarise(net: &Net, exploration: Exploration) -> Result<Summary, Diagnos
     let mut explorer = look_at_plain_graph(net, exploration)?;
     let mut listing = Ok(explorer.run_until(0)?);
     for (effort, moves) in MOVES_BEFORE {
-        let is_hopeless = effort == Effort::Utmost && forecast(net, Thoroughness::STUDY).least_markings > SLOW_TO_LIST;
+        let is_hopeless =
+            effort == DiagramEffort::Utmost && forecast(net, Thoroughness::STUDY).least_markings > SLOW_TO_LIST;
         if listing == Ok(false) && !is_hopeless {
             listing = explorer.run_for(moves);
         }

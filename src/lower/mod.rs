@@ -170,6 +170,3 @@ impl<'a> Lowerer<'a> {
         Failed
     }
 }
-
-#[cfg(test)]
-mod tests;

@@ -1,12 +1,8 @@
 //! The way from any text to a net.
 
-use crate::compiled::Compiled;
-use crate::diagnostic::FileId;
-use crate::formats::spelling::Speller;
-use crate::markov::testing::seeded;
-use crate::net::{Arc, Net, Timing};
-use crate::syntax::{self, tokens};
 use proptest::prelude::*;
+use proptest::test_runner::RngSeed;
+use srn::internals::{Arc, Compiled, FileId, Net, Speller, Timing, format, tokens};
 
 const MODEL: &str = include_str!("../../tests/every_form.srn");
 
@@ -105,7 +101,7 @@ fn scattered() -> impl Strategy<Value = String> {
 }
 
 proptest! {
-    #![proptest_config(seeded(300))]
+    #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..ProptestConfig::with_cases(300) })]
 
     #[test]
     fn any_text_gives_a_net_or_a_located_error(text in prop_oneof![".*", mutated(), mutated()]) {
@@ -114,18 +110,18 @@ proptest! {
         let faults: Vec<_> = compiled.diagnostics.iter().chain(unfolded.as_ref().err().into_iter().flatten()).filter(|fault| fault.is_error()).collect();
         prop_assert_eq!(unfolded.is_ok(), faults.is_empty());
         for fault in faults {
-            prop_assert!(crate::report::render_diagnostic(fault, &compiled.sources, false).contains(".srn:"));
+            prop_assert!(srn::internals::render_diagnostic(fault, &compiled.sources, false).contains(".srn:"));
         }
     }
 }
 
 proptest! {
-    #![proptest_config(seeded(60))]
+    #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..ProptestConfig::with_cases(60) })]
 
     #[test]
     fn layout_keeps_comments_and_the_net_and_is_idempotent(text in scattered()) {
-        let laid_out = syntax::format(FileId::default(), &text).unwrap();
-        prop_assert_eq!(&syntax::format(FileId::default(), &laid_out).unwrap(), &laid_out);
+        let laid_out = format(FileId::default(), &text).unwrap();
+        prop_assert_eq!(&format(FileId::default(), &laid_out).unwrap(), &laid_out);
         prop_assert_eq!(shape(&net(&laid_out)), shape(&net(&text)));
         for comment in ["// λ; }", "// own line", "/* a */", "/* b\n c */"] {
             prop_assert_eq!(laid_out.matches(comment).count(), text.matches(comment).count());

@@ -38,7 +38,7 @@ impl CsrMatrix {
     /// A run of rows for each thread, with about as many entries in each. A small matrix is not worth sharing.
     pub fn blocks(&self) -> Vec<std::ops::Range<usize>> {
         let entries = self.columns.len();
-        let count = super::generator::shares_worth_waking(entries);
+        let count = super::shares::shares_worth_waking(entries);
         let start = |block: usize| {
             if block == count {
                 self.size()

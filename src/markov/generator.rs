@@ -76,15 +76,3 @@ pub trait Generator: Sync {
         longest
     }
 }
-
-/// The number of threads that a product with so many rates is worth sharing among.
-pub fn shares_worth_waking(rates: usize) -> usize {
-    /// Waking a thread costs about as much as a product with so many.
-    const LEAST_RATES: usize = 100_000;
-    (rates / LEAST_RATES).clamp(1, rayon::current_num_threads())
-}
-
-/// The parts of a vector that belong to consecutive blocks.
-pub fn split<'a, T>(mut vector: &'a mut [T], blocks: &[Range<usize>]) -> Vec<&'a mut [T]> {
-    blocks.iter().filter_map(|block| vector.split_off_mut(..block.len())).collect()
-}

@@ -11,6 +11,7 @@ mod elimination;
 mod fine_reward;
 mod generator;
 mod settings;
+mod shares;
 pub mod steady_state;
 mod stored;
 mod tiled;
@@ -22,7 +23,7 @@ pub use ctmc::{Ctmc, CtmcDerivative, Perturbation};
 pub use fine_reward::FineReward;
 pub use generator::{Direction, Generator};
 pub use settings::{Method, Settings};
-pub use tiled::{LONGEST_TILE, PatternEntry, TileLink, TiledFunction, TiledGenerator, TiledParts};
+pub use tiled::{LONGEST_TILE, Linkage, PatternEntry, TileLink, TiledFunction, TiledGenerator, TiledParts};
 pub(crate) use values::with_values;
 pub use values::{Values, ValuesBuilder};
 

@@ -1,4 +1,4 @@
-//! The tests that take a model's text to its answers. They stand beside their engines, and are built here against the
+//! The tests that take a model's text to its net or its answers. They stand beside their code, and are built here against the
 //! library: as unit tests they would have cargo optimise the whole solver twice.
 
 mod cross_check;
@@ -8,6 +8,8 @@ mod solving;
 mod counting;
 #[path = "../../src/engines/ctmc/tests.rs"]
 mod ctmc;
+#[path = "../../src/lower/tests.rs"]
+mod lowering;
 #[path = "../../src/engines/mrgp/tests.rs"]
 mod mrgp;
 #[path = "../../src/engines/parts/tests.rs"]

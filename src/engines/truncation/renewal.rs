@@ -4,7 +4,7 @@
 //! followed no further, and the drift bounds what it can still earn (Muntz, de Souza e Silva and Goyal, 1989; Dayar,
 //! Hermanns, Spieler and Wolf, 2011).
 
-use super::assessment::{Assess, Assessment, METHOD, UNBOUNDED_REWARD, bounded};
+use super::assessment::{Assess, Assessment, METHOD, TOO_FAR, UNBOUNDED_REWARD, bounded};
 use super::runs::{InnerChain, RunEnds, Runs};
 use crate::engines::options::Options;
 use crate::engines::request::{Refusal, Reply, Request};
@@ -127,12 +127,19 @@ impl Renewal<'_> {
         let (earned, time) = (sum(terms()), sum(runs.times.iter().copied()));
         let rounding =
             runs.relative_error * terms().map(f64::abs).sum::<f64>() + LEAST_PRECISE * time * vector.rates.largest();
-        let missed = if multiple == 0.0 { 0.0 } else { multiple * beyond };
         let (known, [least, most]) = match (self.target, self.home) {
             (None, _) => (time, [0.0, beyond]),
             (Some(_), Some(_)) => (reached, [0.0, left]),
             (Some(_), None) => (1.0, [0.0; 2]),
         };
+        if known == 0.0 && left == 0.0 && self.target.is_some() {
+            return (Ok(Estimate::exact(f64::INFINITY)), false);
+        }
+        // Even a reward of 0 counts as infinite unless the target is sure to be reached.
+        if self.target.is_some() && (beyond.is_infinite() || known == 0.0) {
+            return (Ok(Estimate::unknown(TOO_FAR)), true);
+        }
+        let missed = if multiple == 0.0 { 0.0 } else { multiple * beyond };
         let divisor =
             |more: [f64; 2]| Interval::around(known, runs.relative_error * known).plus(Interval::spanning(more));
         let value = if known > 0.0 { earned / known } else { 0.0 };

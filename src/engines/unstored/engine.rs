@@ -7,7 +7,7 @@ use crate::engines::ctmc::Topic;
 use crate::engines::engine::{Cost, Engine};
 use crate::engines::request::{Refusal, Reply, Request};
 use crate::engines::survey::Survey;
-use crate::explore::{Effort, MOST_UNSTORED, Thoroughness};
+use crate::explore::{DiagramEffort, MOST_UNSTORED, Thoroughness};
 use crate::markov::steady_state::LEAST_BYTES_PER_STATE;
 use indexmap::IndexMap;
 
@@ -47,12 +47,12 @@ impl Engine for UnstoredEngine {
         require_room(survey, |survey| survey.forecast(Thoroughness::GLANCE).least_markings)?;
         // A first passage may need only a few markings of a net that has no end.
         let is_passage = !request.query.kind.conditions().is_empty();
-        if survey.diagram(Effort::Quick)?.is_none() && !is_passage {
+        if survey.diagram(DiagramEffort::Quick)?.is_none() && !is_passage {
             if survey.findings.no_graph.is_none() && survey.explore_until_large()? {
                 return Err(Refusal::Needless);
             }
             require_room(survey, |survey| survey.forecast(Thoroughness::STUDY).least_markings)?;
-            survey.diagram(Effort::Fair)?;
+            survey.diagram(DiagramEffort::Fair)?;
         }
         let Some(count) = survey.findings.marking_count else { return Ok(Cost::LastResort) };
         require_room(survey, |_| count)?;
@@ -65,7 +65,11 @@ impl Engine for UnstoredEngine {
         if !is_forced {
             require_room(survey, |survey| survey.forecast(Thoroughness::STUDY).least_markings)?;
         }
-        let effort = if is_forced || options.limits.max_states.is_some() { Effort::Fair } else { Effort::Utmost };
+        let effort = match options.limits.max_states {
+            Some(most) if most < LEAST_WORTH_IT => DiagramEffort::Quick,
+            Some(_) => DiagramEffort::Fair,
+            None => DiagramEffort::Utmost,
+        };
         if survey.diagram(effort)?.is_none() {
             return Err(survey
                 .findings

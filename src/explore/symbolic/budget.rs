@@ -4,7 +4,7 @@ use crate::diagnostic::{Diagnostic, Monitor};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
-pub type Built<T> = Result<T, Abandoned>;
+pub type Afforded<T> = Result<T, Abandoned>;
 
 #[derive(Clone, Debug)]
 pub enum Abandoned {
@@ -17,7 +17,7 @@ pub enum Abandoned {
 
 /// How much work a diagram is worth.
 #[derive(Clone, Copy, Debug, PartialEq, PartialOrd)]
-pub enum Effort {
+pub enum DiagramEffort {
     /// Some milliseconds, a part of a second, and most of a minute.
     Quick,
     Fair,
@@ -27,7 +27,7 @@ pub enum Effort {
 /// Work is counted in steps of some tens of nanoseconds, and not in time, so that a run repeats exactly. Clones share
 /// the most steps, so that the first of several rivals to finish can call the others off.
 #[derive(Clone)]
-pub struct Budget<'a> {
+pub struct StepBudget<'a> {
     most_steps: Arc<AtomicUsize>,
     steps: usize,
     next_review: usize,
@@ -42,7 +42,7 @@ pub struct Budget<'a> {
 /// About a millisecond's worth.
 const STEPS_PER_REVIEW: usize = 20_000;
 
-impl Effort {
+impl DiagramEffort {
     pub fn steps(self) -> usize {
         match self {
             Self::Quick => 600_000,
@@ -68,7 +68,7 @@ impl From<Diagnostic> for Abandoned {
     }
 }
 
-impl<'a> Budget<'a> {
+impl<'a> StepBudget<'a> {
     pub fn new(most_steps: usize, memory: usize, monitor: &'a dyn Monitor) -> Self {
         Self {
             most_steps: Arc::new(most_steps.into()),
@@ -106,7 +106,7 @@ impl<'a> Budget<'a> {
     }
 
     #[cold]
-    pub(super) fn review(&mut self, bytes: usize) -> Built<()> {
+    pub(super) fn review(&mut self, bytes: usize) -> Afforded<()> {
         self.next_review = self.steps + STEPS_PER_REVIEW;
         self.monitor.progress("steps on a decision diagram", self.steps as u64, None);
         let fits = self.steps <= self.most_steps.load(Ordering::Relaxed)

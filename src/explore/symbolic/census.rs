@@ -11,9 +11,9 @@ pub type Layer = IndexMap<Mdd, UBig, FxBuildHasher>;
 
 /// The number of markings below each node that has been asked about.
 #[derive(Default)]
-pub struct Census(FxHashMap<Mdd, UBig>);
+pub struct MarkingCounts(FxHashMap<Mdd, UBig>);
 
-impl Census {
+impl MarkingCounts {
     pub fn count(&mut self, forest: &Forest, node: Mdd) -> UBig {
         if node.is_terminal() {
             return UBig::ONE;
@@ -59,6 +59,12 @@ impl Forest<'_> {
             done += 1;
         }
         nodes.into_iter().filter(|node| node.is_terminal()).collect()
+    }
+
+    /// The value of a function that has just one, beside 0.
+    pub fn only_value(&self, function: Mdd) -> Option<f64> {
+        let [terminal] = self.terminals(function)[..] else { return None };
+        Some(self.value(terminal))
     }
 
     /// The first markings in lexicographic order, with their tokens by level, and the value of each.

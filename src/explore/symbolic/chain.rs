@@ -1,11 +1,11 @@
 //! The Markov reward model on the markings of a diagram, or on those that a question is about, as a generator that is
 //! never stored.
 
-use super::budget::{Abandoned, Built};
+use super::budget::{Abandoned, Afforded};
 use super::closure::Closure;
-use super::firings::{ByShift, Cascade, Weights};
+use super::firings::{ByShift, Cascade, Valuation};
 use super::forest::{Combination, Mdd, Shift};
-use super::reading::Quantity;
+use super::reading::Readout;
 use super::space::StateSpace;
 use super::tiling::Tiling;
 use crate::diagnostic::counted;
@@ -46,46 +46,46 @@ impl StateSpace<'_> {
         self.census.size(&self.rule.forest, subset.0)
     }
 
-    pub fn satisfying(&mut self, condition: ExprId) -> Built<MarkingSubset> {
+    pub fn satisfying(&mut self, condition: ExprId) -> Afforded<MarkingSubset> {
         self.evaluate(condition, self.markings).map(MarkingSubset)
     }
 
-    pub fn without(&mut self, a: MarkingSubset, b: MarkingSubset) -> Built<MarkingSubset> {
+    pub fn without(&mut self, a: MarkingSubset, b: MarkingSubset) -> Afforded<MarkingSubset> {
         self.rule.forest.combine(Combination::Without, a.0, b.0).map(MarkingSubset)
     }
 
     /// The markings that a run can be in before it leaves the subset.
-    pub fn reached_within(&mut self, subset: MarkingSubset) -> Built<MarkingSubset> {
+    pub fn reached_within(&mut self, subset: MarkingSubset) -> Afforded<MarkingSubset> {
         let initial = self.rule.initial_set()?;
         let initial = self.rule.forest.combine(Combination::Within, initial, subset.0)?;
         Closure::new(&mut self.rule).of(initial, subset.0, Direction::Forwards).map(MarkingSubset)
     }
 
     /// The markings of `within` that can get to the goal without leaving it before.
-    pub fn leading_to(&mut self, goal: MarkingSubset, within: MarkingSubset) -> Built<MarkingSubset> {
+    pub fn leading_to(&mut self, goal: MarkingSubset, within: MarkingSubset) -> Afforded<MarkingSubset> {
         let both = self.rule.forest.combine(Combination::Union, goal.0, within.0)?;
         let leading = Closure::new(&mut self.rule).of(goal.0, both, Direction::Backwards)?;
         self.rule.forest.combine(Combination::Within, leading, within.0).map(MarkingSubset)
     }
 
     /// The closed class that every run ends in, if there is only one.
-    pub fn only_closed_class(&mut self) -> Built<Option<MarkingSubset>> {
+    pub fn only_closed_class(&mut self) -> Afforded<Option<MarkingSubset>> {
         let initial = self.rule.initial_set()?;
         Ok(Closure::new(&mut self.rule).only_closed_class(initial, self.markings)?.map(MarkingSubset))
     }
 
     /// Every move out of the subset leads into one of the sinks. If it `restarts`, there is one sink, and runs start
     /// in the subset. A subset that holds no initial marking starts in any.
-    pub fn chain(&mut self, subset: MarkingSubset, sinks: &[MarkingSubset], restarts: bool) -> Built<UnstoredChain> {
+    pub fn chain(&mut self, subset: MarkingSubset, sinks: &[MarkingSubset], restarts: bool) -> Afforded<UnstoredChain> {
         let (set, mut cascades, mut rates) = (subset.0, Vec::new(), ByShift::default());
         for event in 0..self.rule.events.len() {
-            let cascade = self.rule.fire(event, set, 0, Weights::Rates)?;
+            let cascade = self.rule.fire(event, set, 0, Valuation::Rates)?;
             for (shift, more) in self.rule.moves(&cascade, 0)?.into_iter().filter(|entry| entry.0 != Shift::NONE) {
-                self.rule.add(&mut rates, shift, more, Weights::Rates)?;
+                self.rule.add(&mut rates, shift, more, Valuation::Rates)?;
             }
             cascades.push(cascade);
         }
-        let arrivals = self.rule.start(Weights::Rates)?.arrivals;
+        let arrivals = self.rule.start(Valuation::Rates)?.arrivals;
         if arrivals.len() > MOST_INITIAL {
             return Err(Abandoned::Unsuited("the net can start in too many markings"));
         }
@@ -94,7 +94,7 @@ impl StateSpace<'_> {
             sinks
                 .iter()
                 .map(|sink| Ok(sum(self.entries_within(&arrivals, sink.0)?.into_iter().map(|start| start.1))))
-                .collect::<Built<Vec<f64>>>()?,
+                .collect::<Afforded<Vec<f64>>>()?,
         );
         if starts.is_empty() {
             starts = self.rule.forest.first_entries(set, 1);
@@ -102,18 +102,17 @@ impl StateSpace<'_> {
 
         let most_exits = rates.len().min(self.rule.events.len());
         let (held, forest) = (self.rule.forest.budget.other_bytes, &mut self.rule.forest);
-        let (tiling, links, patterns) = Tiling::new(forest, &mut self.census, set, &rates, &starts[0].0)?;
+        let (tiling, linkage) = Tiling::new(forest, &mut self.census, set, &rates, &starts[0].0)?;
         let mut initial = Vec::from_iter((0..).zip(sinks_at_start.iter().copied()).filter(|start| start.1 > 0.0));
         initial
             .extend(starts.iter().map(|(tokens, chance)| (sinks.len() as u32 + tiling.index(forest, tokens), *chance)));
         let exit_rates = tiling.function(forest, &Vec::from_iter(rates.values().copied()))?;
-        let sinks = sinks.iter().map(|sink| self.rates_into(&tiling, &rates, sink.0)).collect::<Built<_>>()?;
+        let sinks = sinks.iter().map(|sink| self.rates_into(&tiling, &rates, sink.0)).collect::<Afforded<_>>()?;
         // The events that make one shift are added up, and the shifts that leave one marking.
         let rate_error = self.cascade_error() + (self.most_events_of_one_shift() + most_exits) as f64 * f64::EPSILON;
         self.rule.forest.budget.other_bytes = held + tiling.bytes();
-        let sizes = [(tiling.tile_count(), "tile"), (links.len(), "link"), (patterns.len(), "pattern")];
-        let generator =
-            TiledGenerator::new(TiledParts { links, patterns, exit_rates, sinks, initial, restarts, rate_error });
+        let sizes = [(tiling.tile_count(), "tile"), (linkage.links.len(), "link"), (linkage.patterns.len(), "pattern")];
+        let generator = TiledGenerator::new(TiledParts { linkage, exit_rates, sinks, initial, restarts, rate_error });
         let [tiles, links, patterns] = sizes.map(|(count, noun)| counted(count, noun));
         self.rule
             .forest
@@ -126,13 +125,13 @@ impl StateSpace<'_> {
     }
 
     /// The rate at which each state of the tiles moves into a subset.
-    pub fn entering(&mut self, chain: &UnstoredChain, subset: MarkingSubset) -> Built<TiledFunction> {
+    pub fn entering(&mut self, chain: &UnstoredChain, subset: MarkingSubset) -> Afforded<TiledFunction> {
         self.rates_into(&chain.tiling, &chain.rates, subset.0)
     }
 
     /// The chance of starting in a subset.
-    pub fn chance_at_start(&mut self, subset: MarkingSubset) -> Built<Estimate> {
-        let arrivals = self.rule.start(Weights::Rates)?.arrivals;
+    pub fn chance_at_start(&mut self, subset: MarkingSubset) -> Afforded<Estimate> {
+        let arrivals = self.rule.start(Valuation::Rates)?.arrivals;
         let inside = self.entries_within(&arrivals, subset.0)?;
         if inside.len() == arrivals.len() {
             return Ok(Estimate::exact(1.0));
@@ -148,7 +147,7 @@ impl StateSpace<'_> {
         chain: &UnstoredChain,
         reward: &Reward,
         checked: MarkingSubset,
-    ) -> Built<Vec<TiledFunction>> {
+    ) -> Afforded<Vec<TiledFunction>> {
         let mut terms = Vec::new();
         for summand in self.summands(reward.rate) {
             let values = self.evaluate(summand, checked.0)?;
@@ -164,8 +163,10 @@ impl StateSpace<'_> {
         }
         let mut functions = Vec::new();
         for sign in [forest.constant(1.0)?, forest.constant(-1.0)?] {
-            let signed =
-                terms.iter().map(|&term| forest.combine(Combination::OfSign, term, sign)).collect::<Built<Vec<_>>>()?;
+            let signed = terms
+                .iter()
+                .map(|&term| forest.combine(Combination::OfSign, term, sign))
+                .collect::<Afforded<Vec<_>>>()?;
             if signed.iter().any(|&term| term != Mdd::EMPTY) {
                 functions.push(chain.tiling.function(forest, &signed)?);
             }
@@ -174,8 +175,8 @@ impl StateSpace<'_> {
     }
 
     /// The expected impulses before any time passes.
-    pub fn earned_at_start(&mut self, reward: &Reward) -> Built<Estimate> {
-        let cascade = self.rule.start(Weights::Rates)?;
+    pub fn earned_at_start(&mut self, reward: &Reward) -> Afforded<Estimate> {
+        let cascade = self.rule.start(Valuation::Rates)?;
         let (terms, forest) = (self.impulses(&cascade, reward)?, &self.rule.forest);
         let earned = Vec::from_iter(
             terms.into_iter().flat_map(|term| forest.first_entries(term, usize::MAX)).map(|entry| entry.1),
@@ -201,19 +202,19 @@ impl StateSpace<'_> {
     }
 
     /// Each firing's factor times its rate, on the tangible markings that the cascade starts from.
-    fn impulses(&mut self, cascade: &Cascade, reward: &Reward) -> Built<Vec<Mdd>> {
+    fn impulses(&mut self, cascade: &Cascade, reward: &Reward) -> Afforded<Vec<Mdd>> {
         let mut terms = Vec::new();
         for firing in &cascade.firings {
             if let Ok(index) = reward.impulses.binary_search_by_key(&firing.transition, |impulse| impulse.0) {
                 let factor = self.knowing_dead(reward.impulses[index].1, false);
-                let earned = self.rule.times(Quantity::Expression(factor), firing.flow, 0)?;
+                let earned = self.rule.times(Readout::Expression(factor), firing.flow, 0)?;
                 terms.push(self.rule.before(earned, 0, firing.so_far)?);
             }
         }
         Ok(terms)
     }
 
-    fn rates_into(&mut self, tiling: &Tiling, rates: &ByShift, set: Mdd) -> Built<TiledFunction> {
+    fn rates_into(&mut self, tiling: &Tiling, rates: &ByShift, set: Mdd) -> Afforded<TiledFunction> {
         let mut terms = Vec::new();
         for (&shift, &function) in rates {
             let sources = self.rule.before(set, 0, shift)?;
@@ -222,7 +223,7 @@ impl StateSpace<'_> {
         tiling.function(&mut self.rule.forest, &terms)
     }
 
-    fn entries_within(&mut self, functions: &ByShift, set: Mdd) -> Built<Vec<(Vec<i64>, f64)>> {
+    fn entries_within(&mut self, functions: &ByShift, set: Mdd) -> Afforded<Vec<(Vec<i64>, f64)>> {
         let mut entries = Vec::new();
         for &function in functions.values() {
             let inside = self.rule.forest.combine(Combination::Within, function, set)?;

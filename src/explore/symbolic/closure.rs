@@ -1,8 +1,8 @@
 //! Searches forwards and backwards inside a set of markings, by constrained saturation (Zhao and Ciardo, 2009), and the
 //! closed classes that they find.
 
-use super::budget::Built;
-use super::firings::{SymbolicRule, Weights};
+use super::budget::Afforded;
+use super::firings::{SymbolicRule, Valuation};
 use super::forest::{Combination, Mdd, Shift};
 use super::reading::BYTES_PER_ENTRY;
 use crate::markov::Direction;
@@ -23,12 +23,12 @@ impl<'r, 'a> Closure<'r, 'a> {
     }
 
     /// The markings that the set leads to, or that lead to it, without leaving `within`, which holds it.
-    pub fn of(&mut self, set: Mdd, within: Mdd, direction: Direction) -> Built<Mdd> {
+    pub fn of(&mut self, set: Mdd, within: Mdd, direction: Direction) -> Afforded<Mdd> {
         self.close(set, within, 0, direction)
     }
 
     /// The closed class that all the markings lead to, if there is one. They are those that `initial` leads to.
-    pub fn only_closed_class(&mut self, initial: Mdd, all: Mdd) -> Built<Option<Mdd>> {
+    pub fn only_closed_class(&mut self, initial: Mdd, all: Mdd) -> Afforded<Option<Mdd>> {
         let (mut closed, mut candidates) = (all, initial);
         loop {
             let tokens = self.rule.forest.first_entries(candidates, 1).swap_remove(0).0;
@@ -47,7 +47,7 @@ impl<'r, 'a> Closure<'r, 'a> {
         }
     }
 
-    fn close(&mut self, set: Mdd, within: Mdd, level: usize, direction: Direction) -> Built<Mdd> {
+    fn close(&mut self, set: Mdd, within: Mdd, level: usize, direction: Direction) -> Afforded<Mdd> {
         if set == Mdd::EMPTY || set == within {
             return Ok(set);
         }
@@ -79,7 +79,7 @@ impl<'r, 'a> Closure<'r, 'a> {
         level: usize,
         (shift, sources): (Shift, Mdd),
         direction: Direction,
-    ) -> Built<Mdd> {
+    ) -> Afforded<Mdd> {
         if direction == Direction::Backwards {
             let before = self.rule.before(set, level, shift)?;
             return self.rule.forest.combine(Combination::Within, before, sources);
@@ -90,7 +90,7 @@ impl<'r, 'a> Closure<'r, 'a> {
         forest.combine(Combination::Within, after, within)
     }
 
-    fn close_children(&mut self, set: Mdd, within: Mdd, level: usize, direction: Direction) -> Built<Mdd> {
+    fn close_children(&mut self, set: Mdd, within: Mdd, level: usize, direction: Direction) -> Afforded<Mdd> {
         let first = self.rule.forest.pending.len();
         self.rule.forest.spend(self.rule.forest.positions(set).len())?;
         for position in self.rule.forest.positions(set) {
@@ -101,13 +101,13 @@ impl<'r, 'a> Closure<'r, 'a> {
         self.rule.forest.finish(first)
     }
 
-    fn moves_in(&mut self, node: Mdd, level: usize) -> Built<Rc<[(Shift, Mdd)]>> {
+    fn moves_in(&mut self, node: Mdd, level: usize) -> Afforded<Rc<[(Shift, Mdd)]>> {
         if let Some(known) = self.moves.get(&node) {
             return Ok(known.clone());
         }
         let mut moves = Vec::new();
         for event in self.rule.by_top[level].clone() {
-            let cascade = self.rule.fire(event, node, level, Weights::Sets)?;
+            let cascade = self.rule.fire(event, node, level, Valuation::Sets)?;
             moves.extend(self.rule.moves(&cascade, level)?);
         }
         self.rule.forest.budget.other_bytes += BYTES_PER_ENTRY + size_of_val(&moves[..]);

@@ -2,7 +2,8 @@
 //!
 //! The figures are nanoseconds in one sweep, as measured. They decide only the speed.
 
-use super::census::Census;
+use super::budget::Afforded;
+use super::census::MarkingCounts;
 use super::firings::ByShift;
 use super::forest::{Forest, Mdd};
 use crate::markov::LONGEST_TILE;
@@ -16,7 +17,7 @@ const SCATTERED_RATE: f64 = 1.0;
 const PATTERN_ENTRY: f64 = 4.0;
 
 /// The first level below the cut.
-pub fn best_cut(forest: &Forest, census: &mut Census, set: Mdd, rates: &ByShift) -> usize {
+pub fn best_cut(forest: &mut Forest, census: &mut MarkingCounts, set: Mdd, rates: &ByShift) -> Afforded<usize> {
     let layers = forest.layers(set);
     let mut costs = Vec::new();
     for layer in &layers {
@@ -25,14 +26,19 @@ pub fn best_cut(forest: &Forest, census: &mut Census, set: Mdd, rates: &ByShift)
         costs.push(if fits { TILE * tiles } else { f64::INFINITY });
     }
     for (&shift, &function) in rates {
+        let set = forest.support(function)?;
+        let sets = forest.layers(set);
         let (changes, count) = (forest.changes(shift), census.size(forest, function) as f64);
         for (cut, (cost, layer)) in costs.iter_mut().zip(forest.layers(function)).enumerate() {
-            let entries: f64 = layer.keys().map(|&node| census.size(forest, node) as f64).sum();
+            // Rates that differ only by a factor share a pattern, so the sets that they have are what counts.
+            let is_inner = changes.iter().all(|change| change.0 >= cut);
+            let different = if is_inner { &layer } else { &sets[cut] };
+            let entries: f64 = different.keys().map(|&node| census.size(forest, node) as f64).sum();
             let links: f64 = layer.values().map(|paths| paths.to_f64().value()).sum();
             let is_aligned = changes.iter().all(|change| change.0 < cut);
             *cost += PATTERN_ENTRY * entries + count * if is_aligned { ALIGNED_RATE } else { SCATTERED_RATE };
-            *cost += if changes.iter().any(|change| change.0 < cut) { LINK * links } else { 0.0 };
+            *cost += if is_inner { 0.0 } else { LINK * links };
         }
     }
-    (0..costs.len()).min_by(|&a, &b| costs[a].total_cmp(&costs[b])).unwrap_or(0)
+    Ok((0..costs.len()).min_by(|&a, &b| costs[a].total_cmp(&costs[b])).unwrap_or(0))
 }

@@ -1,15 +1,15 @@
 //! What the structure of a net tells of each transition, in terms of levels: where it reaches, with the rivals that
 //! outrank it and the immediate transitions that it may set off.
 
-use super::budget::Built;
+use super::budget::Afforded;
 use super::forest::{Forest, Shift};
-use super::reading::{ArcTest, Quantity, Readers};
+use super::reading::{ArcTest, Readout, RuleReaders};
 use crate::net::{Timing, TransitionId};
 use crate::transform::changed_places;
 use indexmap::IndexSet;
 
 /// A timed transition, with all that follows its firing before time passes again.
-pub struct Event {
+pub struct TimedEvent {
     pub transition: TransitionId,
     /// Nothing above this level is read or changed.
     pub top: usize,
@@ -24,13 +24,13 @@ pub struct Event {
 pub struct Wakers(Vec<[Vec<TransitionId>; 2]>);
 
 impl Wakers {
-    pub fn of(readers: &mut Readers) -> Built<Self> {
+    pub fn of(readers: &mut RuleReaders) -> Afforded<Self> {
         let mut wakers = vec![[Vec::new(), Vec::new()]; readers.places.len()];
         for id in 0..readers.net.transitions.len() {
             if !readers.net.transitions[id].is_immediate() {
                 continue;
             }
-            let reader = readers.reader(Quantity::Candidacy(id))?;
+            let reader = readers.reader(Readout::Candidacy(id))?;
             for ArcTest { level, allowed } in &reader.tests {
                 wakers[*level][0].extend((allowed.start > 0).then_some(id));
                 wakers[*level][1].extend((allowed.end < i64::MAX).then_some(id));
@@ -46,14 +46,14 @@ impl Wakers {
     }
 }
 
-pub fn events(readers: &mut Readers, wakers: &Wakers, forest: &mut Forest) -> Built<Vec<Event>> {
+pub fn events(readers: &mut RuleReaders, wakers: &Wakers, forest: &mut Forest) -> Afforded<Vec<TimedEvent>> {
     let count = readers.net.transitions.len();
     let (mut tops, mut woken) = (Vec::new(), Vec::new());
     for id in 0..count {
         let changes = possible_changes(readers, id);
         let mut top = changes.iter().map(|change| change.0).min().unwrap_or(usize::MAX);
-        for quantity in [Quantity::Candidacy(id), Quantity::Effect(id)] {
-            top = readers.reader(quantity)?.span().fold(top, usize::min);
+        for readout in [Readout::Candidacy(id), Readout::Effect(id)] {
+            top = readers.reader(readout)?.span().fold(top, usize::min);
         }
         tops.push(top.min(readers.places.len() - 1));
         woken.push(IndexSet::<TransitionId>::from_iter(wakers.after(&changes)));
@@ -76,13 +76,13 @@ pub fn events(readers: &mut Readers, wakers: &Wakers, forest: &mut Forest) -> Bu
         let top = involved.iter().chain(&rivals).map(|&id| tops[id]).fold(usize::MAX, usize::min);
         let is_alone = involved.len() == 1 && rivals.is_empty();
         let plain = if is_alone { plain(readers, transition, forest)? } else { None };
-        events.push(Event { transition, top, rivals, plain });
+        events.push(TimedEvent { transition, top, rivals, plain });
     }
     Ok(events)
 }
 
 /// Each level that a firing may change, with the sign of that.
-fn possible_changes(readers: &Readers, id: TransitionId) -> Vec<(usize, i64)> {
+fn possible_changes(readers: &RuleReaders, id: TransitionId) -> Vec<(usize, i64)> {
     let transition = &readers.net.transitions[id];
     let of_cases: Option<Vec<_>> = (0..transition.cases.len()).map(|case| transition.constant_change(case)).collect();
     let either_way = || changed_places(transition).into_iter().flat_map(|place| [(place, 1), (place, -1)]).collect();
@@ -91,7 +91,11 @@ fn possible_changes(readers: &Readers, id: TransitionId) -> Vec<(usize, i64)> {
 }
 
 /// Whether the numbers are valid is left to the rule, which sees every transition once the markings are known.
-fn plain(readers: &mut Readers, id: TransitionId, forest: &mut Forest) -> Built<Option<(Vec<ArcTest>, Vec<Shift>)>> {
+fn plain(
+    readers: &mut RuleReaders,
+    id: TransitionId,
+    forest: &mut Forest,
+) -> Afforded<Option<(Vec<ArcTest>, Vec<Shift>)>> {
     let (net, transition) = (&readers.net, &readers.net.transitions[id]);
     let is_positive = |id| net.exprs.constant(id).is_some_and(|value| value.real() > 0.0);
     let is_plain = transition.timing != Timing::Immediate
@@ -104,7 +108,7 @@ fn plain(readers: &mut Readers, id: TransitionId, forest: &mut Forest) -> Built<
     let has_constant_arcs = transition.arcs().all(|arc| arc.varying.is_empty());
     let shifts: Option<Vec<Shift>> = (0..transition.cases.len()).map(of_case).collect();
     match shifts.filter(|_| is_plain && has_constant_arcs) {
-        Some(shifts) => Ok(Some((readers.reader(Quantity::Candidacy(id))?.tests.clone(), shifts))),
+        Some(shifts) => Ok(Some((readers.reader(Readout::Candidacy(id))?.tests.clone(), shifts))),
         None => Ok(None),
     }
 }

@@ -4,10 +4,10 @@
 //! A timed firing can set off only the immediate transitions that read what it changes, so an event stays as local as
 //! its cascade is (Miner, 2002).
 
-use super::budget::{Abandoned, Budget, Built};
-use super::events::{Event, Wakers, events};
+use super::budget::{Abandoned, Afforded, StepBudget};
+use super::events::{TimedEvent, Wakers, events};
 use super::forest::{Combination, Forest, Mdd, Shift};
-use super::reading::{Quantity, Readers};
+use super::reading::{Readout, RuleReaders};
 use crate::explore::vanishing::timeless_trap;
 use crate::net::{Net, PlaceId, TransitionId};
 use indexmap::IndexMap;
@@ -18,7 +18,7 @@ pub type ByShift = IndexMap<Shift, Mdd, FxBuildHasher>;
 
 /// What the values of the diagrams are.
 #[derive(Clone, Copy, PartialEq)]
-pub enum Weights {
+pub enum Valuation {
     Sets,
     /// Rates, or chances if no timed transition has fired.
     Rates,
@@ -26,8 +26,8 @@ pub enum Weights {
 
 pub struct SymbolicRule<'a> {
     pub forest: Forest<'a>,
-    pub readers: Readers,
-    pub events: Vec<Event>,
+    pub readers: RuleReaders,
+    pub events: Vec<TimedEvent>,
     /// The indices of the events that have their top at each level.
     pub by_top: Vec<Vec<usize>>,
     wakers: Wakers,
@@ -51,7 +51,7 @@ pub struct Cascade {
     pub arrivals: ByShift,
 }
 
-impl Weights {
+impl Valuation {
     fn addition(self) -> Combination {
         match self {
             Self::Sets => Combination::Union,
@@ -59,18 +59,18 @@ impl Weights {
         }
     }
 
-    fn of(self, transition: TransitionId) -> Quantity {
+    fn of(self, transition: TransitionId) -> Readout {
         match self {
-            Self::Sets => Quantity::Candidacy(transition),
-            Self::Rates => Quantity::Intensity(transition),
+            Self::Sets => Readout::Candidacy(transition),
+            Self::Rates => Readout::Intensity(transition),
         }
     }
 }
 
 impl<'a> SymbolicRule<'a> {
     /// The net has at least one place.
-    pub fn new(net: &Net, order: Vec<PlaceId>, budget: Budget<'a>) -> Built<Self> {
-        let (mut forest, mut readers) = (Forest::new(budget), Readers::new(net, order));
+    pub fn new(net: &Net, order: Vec<PlaceId>, budget: StepBudget<'a>) -> Afforded<Self> {
+        let (mut forest, mut readers) = (Forest::new(budget), RuleReaders::new(net, order));
         let wakers = Wakers::of(&mut readers)?;
         let events = events(&mut readers, &wakers, &mut forest)?;
         let mut by_top = vec![Vec::new(); net.places.len()];
@@ -78,59 +78,59 @@ impl<'a> SymbolicRule<'a> {
         Ok(Self { forest, readers, events, by_top, wakers, roundings: 0 })
     }
 
-    pub fn times(&mut self, quantity: Quantity, node: Mdd, level: usize) -> Built<Mdd> {
-        self.readers.times(&mut self.forest, quantity, node, level)
+    pub fn times(&mut self, readout: Readout, node: Mdd, level: usize) -> Afforded<Mdd> {
+        self.readers.times(&mut self.forest, readout, node, level)
     }
 
     /// From the initial marking, which may be vanishing.
-    pub fn start(&mut self, weights: Weights) -> Built<Cascade> {
+    pub fn start(&mut self, valuation: Valuation) -> Afforded<Cascade> {
         let tokens = Vec::from_iter(self.readers.places.iter().map(|&place| self.readers.net.places[place].initial));
         let initial = ByShift::from_iter([(Shift::NONE, self.forest.singleton(&tokens)?)]);
         let transitions = &self.readers.net.transitions;
         let immediates = Vec::from_iter((0..transitions.len()).filter(|&id| transitions[id].is_immediate()));
-        self.follow(Cascade::default(), initial, 0, weights, &immediates)
+        self.follow(Cascade::default(), initial, 0, valuation, &immediates)
     }
 
     /// The tangible markings that the net can start in.
-    pub fn initial_set(&mut self) -> Built<Mdd> {
-        let mut starts = self.start(Weights::Sets)?.arrivals.into_values();
+    pub fn initial_set(&mut self) -> Afforded<Mdd> {
+        let mut starts = self.start(Valuation::Sets)?.arrivals.into_values();
         starts.try_fold(Mdd::EMPTY, |all, start| self.forest.combine(Combination::Union, all, start))
     }
 
     /// From a set of tangible markings that can be reached, whose `level` is not below the event's top.
-    pub fn fire(&mut self, event: usize, set: Mdd, level: usize, weights: Weights) -> Built<Cascade> {
+    pub fn fire(&mut self, event: usize, set: Mdd, level: usize, valuation: Valuation) -> Afforded<Cascade> {
         let transition = self.events[event].transition;
-        let mut flow = self.times(weights.of(transition), set, level)?;
+        let mut flow = self.times(valuation.of(transition), set, level)?;
         for rival in self.events[event].rivals.clone() {
-            let outranked = self.times(Quantity::Candidacy(rival), set, level)?;
+            let outranked = self.times(Readout::Candidacy(rival), set, level)?;
             flow = self.forest.combine(Combination::Without, flow, outranked)?;
         }
         let (mut cascade, mut next) = (Cascade::default(), ByShift::default());
         self.take_cases(
             SymbolicFiring { transition, so_far: Shift::NONE, shift: Shift::NONE, flow },
             level,
-            weights,
+            valuation,
             &mut cascade,
             &mut next,
         )?;
-        self.follow(cascade, next, level, weights, &[])
+        self.follow(cascade, next, level, valuation, &[])
     }
 
     /// For each shift, the markings of the set that the event takes there, or the rates at which it does.
-    pub fn moves(&mut self, cascade: &Cascade, level: usize) -> Built<Vec<(Shift, Mdd)>> {
+    pub fn moves(&mut self, cascade: &Cascade, level: usize) -> Afforded<Vec<(Shift, Mdd)>> {
         cascade.arrivals.iter().map(|(&shift, &targets)| Ok((shift, self.before(targets, level, shift)?))).collect()
     }
 
     /// The same function of the markings from which a shift was made.
-    pub fn before(&mut self, function: Mdd, level: usize, shift: Shift) -> Built<Mdd> {
+    pub fn before(&mut self, function: Mdd, level: usize, shift: Shift) -> Afforded<Mdd> {
         let back = self.forest.reversed(shift);
         self.forest.shift(function, level, back)
     }
 
-    pub fn add(&mut self, table: &mut ByShift, shift: Shift, more: Mdd, weights: Weights) -> Built<()> {
+    pub fn add(&mut self, table: &mut ByShift, shift: Shift, more: Mdd, valuation: Valuation) -> Afforded<()> {
         if more != Mdd::EMPTY {
             let entry = table.entry(shift).or_insert(Mdd::EMPTY);
-            *entry = self.forest.combine(weights.addition(), *entry, more)?;
+            *entry = self.forest.combine(valuation.addition(), *entry, more)?;
         }
         Ok(())
     }
@@ -140,19 +140,19 @@ impl<'a> SymbolicRule<'a> {
         &mut self,
         whole: SymbolicFiring,
         level: usize,
-        weights: Weights,
+        valuation: Valuation,
         cascade: &mut Cascade,
         next: &mut ByShift,
-    ) -> Built<()> {
+    ) -> Afforded<()> {
         if whole.flow == Mdd::EMPTY {
             return Ok(());
         }
-        let effect = Quantity::Effect(whole.transition);
+        let effect = Readout::Effect(whole.transition);
         let mut parts = Vec::new();
         if self.readers.reader(effect)?.levels.is_empty() {
             parts.push((self.times(effect, Mdd::ONE, level)?, whole.flow));
         } else {
-            let set = self.support(whole.flow, weights)?;
+            let set = self.support(whole.flow, valuation)?;
             let effects = self.times(effect, set, level)?;
             for terminal in self.forest.terminals(effects) {
                 let alike = self.forest.combine(Combination::Equal, effects, terminal)?;
@@ -161,11 +161,11 @@ impl<'a> SymbolicRule<'a> {
         }
         for (terminal, part) in parts {
             for (shift, chance) in self.readers.effect(self.forest.value(terminal)) {
-                let chance = if weights == Weights::Rates { self.forest.constant(chance)? } else { Mdd::ONE };
+                let chance = if valuation == Valuation::Rates { self.forest.constant(chance)? } else { Mdd::ONE };
                 let flow = self.forest.combine(Combination::Product, part, chance)?;
                 let (after, total) =
                     (self.forest.shift(flow, level, shift)?, self.forest.after_both(whole.so_far, shift));
-                self.add(next, total, after, weights)?;
+                self.add(next, total, after, valuation)?;
                 cascade.firings.push(SymbolicFiring { shift, flow, ..whole });
             }
         }
@@ -178,20 +178,20 @@ impl<'a> SymbolicRule<'a> {
         mut cascade: Cascade,
         mut pending: ByShift,
         level: usize,
-        weights: Weights,
+        valuation: Valuation,
         awake: &[TransitionId],
-    ) -> Built<Cascade> {
+    ) -> Afforded<Cascade> {
         let (mut seen, mut may_loop, timed) = (ByShift::default(), false, cascade.firings.len());
         let (mut depth, mut roundings) = (0, cascade.firings.len());
         while !pending.is_empty() {
             let (mut next, fired, mut most_rivals) = (ByShift::default(), cascade.firings.len(), 0);
             for (so_far, mut flow) in pending {
                 let earlier = *seen.entry(so_far).or_insert(Mdd::EMPTY);
-                if weights == Weights::Sets {
+                if valuation == Valuation::Sets {
                     let new = self.forest.combine(Combination::Without, flow, earlier)?;
                     may_loop |= new != flow;
                     flow = new;
-                    self.add(&mut seen, so_far, flow, weights)?;
+                    self.add(&mut seen, so_far, flow, valuation)?;
                 }
                 let mut woken =
                     Vec::from_iter(self.wakers.after(self.forest.changes(so_far)).chain(awake.iter().copied()));
@@ -199,17 +199,17 @@ impl<'a> SymbolicRule<'a> {
                 woken.dedup();
                 most_rivals = most_rivals.max(woken.len());
                 self.forest.spend(woken.len() + self.forest.changes(so_far).len())?;
-                for (transition, part) in self.compete(&woken, &mut flow, level, weights)? {
+                for (transition, part) in self.compete(&woken, &mut flow, level, valuation)? {
                     let firing = SymbolicFiring { transition, so_far, shift: Shift::NONE, flow: part };
-                    self.take_cases(firing, level, weights, &mut cascade, &mut next)?;
+                    self.take_cases(firing, level, valuation, &mut cascade, &mut next)?;
                 }
-                self.add(&mut cascade.arrivals, so_far, flow, weights)?;
+                self.add(&mut cascade.arrivals, so_far, flow, valuation)?;
             }
             (pending, depth) = (next, depth + 1);
             // The sum of the weights, its quotient, two products, and the paths that meet in one marking.
             roundings += most_rivals + 3 + (cascade.firings.len() - fired).min(most_rivals.pow(2));
             // A path with more markings than there are shifts has met one twice.
-            if weights == Weights::Rates && depth > seen.len() {
+            if valuation == Valuation::Rates && depth > seen.len() {
                 return Err(Abandoned::Unsuited("immediate transitions can fire in a loop"));
             }
         }
@@ -226,18 +226,18 @@ impl<'a> SymbolicRule<'a> {
         woken: &[TransitionId],
         flow: &mut Mdd,
         level: usize,
-        weights: Weights,
-    ) -> Built<Vec<(TransitionId, Mdd)>> {
-        let set = if woken.is_empty() { Mdd::EMPTY } else { self.support(*flow, weights)? };
+        valuation: Valuation,
+    ) -> Afforded<Vec<(TransitionId, Mdd)>> {
+        let set = if woken.is_empty() { Mdd::EMPTY } else { self.support(*flow, valuation)? };
         let mut candidates = Vec::new();
         for &id in woken {
-            candidates.push((id, self.readers.net.transitions[id].priority, self.times(weights.of(id), set, level)?));
+            candidates.push((id, self.readers.net.transitions[id].priority, self.times(valuation.of(id), set, level)?));
         }
         let mut parts = Vec::new();
         for equals in candidates.chunk_by(|a, b| a.1 == b.1) {
             let total = equals
                 .iter()
-                .try_fold(Mdd::EMPTY, |total, own| self.forest.combine(weights.addition(), total, own.2))?;
+                .try_fold(Mdd::EMPTY, |total, own| self.forest.combine(valuation.addition(), total, own.2))?;
             for &(id, _, weight) in equals {
                 let chance = self.forest.combine(Combination::Quotient, weight, total)?;
                 parts.push((id, self.forest.combine(Combination::Product, *flow, chance)?));
@@ -247,12 +247,12 @@ impl<'a> SymbolicRule<'a> {
         Ok(parts)
     }
 
-    fn support(&mut self, flow: Mdd, weights: Weights) -> Built<Mdd> {
-        if weights == Weights::Sets { Ok(flow) } else { self.forest.support(flow) }
+    fn support(&mut self, flow: Mdd, valuation: Valuation) -> Afforded<Mdd> {
+        if valuation == Valuation::Sets { Ok(flow) } else { self.forest.support(flow) }
     }
 
     /// Works back from the tangible markings, and fails if a vanishing one leads to none of them.
-    fn refuse_traps(&mut self, firings: &[SymbolicFiring], mut escaping: ByShift, level: usize) -> Built<()> {
+    fn refuse_traps(&mut self, firings: &[SymbolicFiring], mut escaping: ByShift, level: usize) -> Afforded<()> {
         let mut before = ByShift::default();
         while before != escaping {
             before = escaping.clone();
@@ -260,7 +260,7 @@ impl<'a> SymbolicRule<'a> {
                 let after = escaping.get(&self.forest.after_both(firing.so_far, firing.shift)).copied();
                 let leading = self.before(after.unwrap_or(Mdd::EMPTY), level, firing.shift)?;
                 let leading = self.forest.combine(Combination::Within, firing.flow, leading)?;
-                self.add(&mut escaping, firing.so_far, leading, Weights::Sets)?;
+                self.add(&mut escaping, firing.so_far, leading, Valuation::Sets)?;
             }
         }
         for firing in firings.iter().rev() {

@@ -4,7 +4,7 @@
 //! token counts for which the function is not 0, so no bound need be known in advance, as the crates for binary
 //! diagrams would ask. Nodes are shared and never freed.
 
-use super::budget::{Abandoned, Budget, Built};
+use super::budget::{Abandoned, Afforded, StepBudget};
 use crate::net::with_stack;
 use crate::numeric::underflow::FLUSHED;
 use hashbrown::HashTable;
@@ -18,7 +18,7 @@ use std::ops::Range;
 pub struct Mdd(u32);
 
 /// A token count, and the function of the places below for it.
-pub type Branch = (u32, Mdd);
+pub type MddEdge = (u32, Mdd);
 
 /// What is added to the place of each level, sorted by level and with no zeros.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -43,16 +43,16 @@ pub enum Combination {
 }
 
 pub struct Forest<'a> {
-    pub budget: Budget<'a>,
+    pub budget: StepBudget<'a>,
     /// Where the branches of each node start, and then where the last ones end.
     starts: Vec<u32>,
-    branches: Vec<Branch>,
+    branches: Vec<MddEdge>,
     unique: HashTable<Mdd>,
     /// The bits of each terminal's value.
     values: IndexSet<u64, FxBuildHasher>,
     shifts: IndexSet<Box<[(usize, i64)]>, FxBuildHasher>,
     /// The branches of the nodes that are being built, innermost last.
-    pub pending: Vec<Branch>,
+    pub pending: Vec<MddEdge>,
     combined: FxHashMap<(Combination, Mdd, Mdd), Mdd>,
     shifted: FxHashMap<(Shift, Mdd), Mdd>,
 }
@@ -77,7 +77,7 @@ impl Shift {
 }
 
 impl<'a> Forest<'a> {
-    pub fn new(budget: Budget<'a>) -> Self {
+    pub fn new(budget: StepBudget<'a>) -> Self {
         Self {
             budget,
             starts: vec![0, 0],
@@ -96,19 +96,19 @@ impl<'a> Forest<'a> {
     }
 
     pub fn bytes(&self) -> usize {
-        2 * size_of::<Branch>() * self.branches.len()
+        2 * size_of::<MddEdge>() * self.branches.len()
             + BYTES_PER_NODE * (self.unique.len() + self.values.len() + self.shifts.len())
             + BYTES_PER_RESULT * (self.combined.len() + self.shifted.len())
     }
 
     #[inline]
-    pub fn spend(&mut self, steps: usize) -> Built<()> {
+    pub fn spend(&mut self, steps: usize) -> Afforded<()> {
         if self.budget.add(steps) { self.budget.review(self.bytes()) } else { Ok(()) }
     }
 
     /// In the order of their token counts.
     #[inline]
-    pub fn branches(&self, node: Mdd) -> &[Branch] {
+    pub fn branches(&self, node: Mdd) -> &[MddEdge] {
         &self.branches[self.positions(node)]
     }
 
@@ -119,7 +119,7 @@ impl<'a> Forest<'a> {
     }
 
     #[inline]
-    pub fn branch(&self, position: usize) -> Branch {
+    pub fn branch(&self, position: usize) -> MddEdge {
         self.branches[position]
     }
 
@@ -133,12 +133,12 @@ impl<'a> Forest<'a> {
         if terminal == Mdd::EMPTY { 0.0 } else { f64::from_bits(self.values[(terminal.0 - TERMINAL) as usize]) }
     }
 
-    pub fn constant(&mut self, value: f64) -> Built<Mdd> {
+    pub fn constant(&mut self, value: f64) -> Afforded<Mdd> {
         if value == 0.0 { Ok(Mdd::EMPTY) } else { self.terminal(value) }
     }
 
     /// A value that has rounded to 0 is not dropped, since it may be the only way to somewhere.
-    fn terminal(&mut self, value: f64) -> Built<Mdd> {
+    fn terminal(&mut self, value: f64) -> Afforded<Mdd> {
         if !value.is_finite() || value.abs() < FLUSHED {
             return Err(Abandoned::Unsuited("a rate or a reward lies beyond the range of the arithmetic"));
         }
@@ -153,7 +153,7 @@ impl<'a> Forest<'a> {
     }
 
     /// The node with the pending branches from `first` on, which are sorted.
-    pub fn finish(&mut self, first: usize) -> Built<Mdd> {
+    pub fn finish(&mut self, first: usize) -> Afforded<Mdd> {
         let Self { starts, branches, unique, pending, .. } = self;
         let new = &pending[first..];
         if new.is_empty() {
@@ -178,23 +178,23 @@ impl<'a> Forest<'a> {
         Ok(node)
     }
 
-    pub fn node(&mut self, branches: impl IntoIterator<Item = Branch>) -> Built<Mdd> {
+    pub fn node(&mut self, branches: impl IntoIterator<Item = MddEdge>) -> Afforded<Mdd> {
         let first = self.pending.len();
         branches.into_iter().for_each(|(tokens, child)| self.push(tokens, child));
         self.finish(first)
     }
 
     /// The set of one marking, whose tokens are in the order of the levels.
-    pub fn singleton(&mut self, tokens: &[i64]) -> Built<Mdd> {
+    pub fn singleton(&mut self, tokens: &[i64]) -> Afforded<Mdd> {
         tokens.iter().rev().try_fold(Mdd::ONE, |below, &count| self.node([(counted_in_32_bits(count)?, below)]))
     }
 
     /// The set where a function is not 0.
-    pub fn support(&mut self, function: Mdd) -> Built<Mdd> {
+    pub fn support(&mut self, function: Mdd) -> Afforded<Mdd> {
         self.combine(Combination::Equal, function, function)
     }
 
-    pub fn combine(&mut self, how: Combination, a: Mdd, b: Mdd) -> Built<Mdd> {
+    pub fn combine(&mut self, how: Combination, a: Mdd, b: Mdd) -> Afforded<Mdd> {
         use Combination::{Equal, OfSign, Product, Quotient, Sum, Union, Within, Without};
         let keeps_a = matches!(how, Union | Sum | Without);
         let keeps_b = matches!(how, Union | Sum);
@@ -212,7 +212,7 @@ impl<'a> Forest<'a> {
             return Ok(known);
         }
         let first = self.pending.len();
-        with_stack(|| -> Built<()> {
+        with_stack(|| -> Afforded<()> {
             let mut others = if b.is_terminal() { 0..0 } else { self.positions(b) };
             self.spend(self.positions(a).len() + others.len())?;
             for position in self.positions(a) {
@@ -239,7 +239,7 @@ impl<'a> Forest<'a> {
         Ok(result)
     }
 
-    fn of_terminals(&mut self, how: Combination, a: Mdd, b: Mdd) -> Built<Mdd> {
+    fn of_terminals(&mut self, how: Combination, a: Mdd, b: Mdd) -> Afforded<Mdd> {
         let (x, y) = (self.value(a), self.value(b));
         match how {
             Combination::Union | Combination::Within => Ok(a),
@@ -274,7 +274,7 @@ impl<'a> Forest<'a> {
     }
 
     /// The function whose value at m + shift is this one's at m. What would fall below no tokens is dropped.
-    pub fn shift(&mut self, node: Mdd, level: usize, shift: Shift) -> Built<Mdd> {
+    pub fn shift(&mut self, node: Mdd, level: usize, shift: Shift) -> Afforded<Mdd> {
         let changes = self.changes(shift);
         let next = changes.get(changes.partition_point(|change| change.0 < level));
         let (Some(&(changed, change)), true) = (next, node != Mdd::EMPTY) else { return Ok(node) };
@@ -297,6 +297,6 @@ impl<'a> Forest<'a> {
     }
 }
 
-pub fn counted_in_32_bits(tokens: i64) -> Built<u32> {
+pub fn counted_in_32_bits(tokens: i64) -> Afforded<u32> {
     u32::try_from(tokens).map_err(|_| Abandoned::Unsuited("a place holds more than 4e9 tokens"))
 }

@@ -13,6 +13,7 @@ mod events;
 mod firings;
 mod forest;
 mod order;
+mod patterns;
 mod reading;
 mod residual;
 mod saturation;
@@ -20,6 +21,6 @@ mod shapes;
 mod space;
 mod tiling;
 
-pub use budget::{Abandoned, Effort};
+pub use budget::{Abandoned, DiagramEffort};
 pub use chain::{MOST_UNSTORED, MarkingSubset, UnstoredChain};
 pub use space::StateSpace;

@@ -3,10 +3,10 @@
 //! A *reader* is an automaton that runs down the levels. It tests constant arcs itself, as the explorer does. Of the
 //! places that expressions read it keeps one real beginning for each digest, and at the end shows that to the rule.
 
-use super::budget::{Abandoned, Built};
+use super::budget::{Abandoned, Afforded};
 use super::forest::{Combination, Forest, Mdd, Shift};
 use super::order::positions;
-use super::residual::{Extents, Known, digest};
+use super::residual::{DigestPart, Extents, digest};
 use crate::diagnostic::Diagnostic;
 use crate::net::{Evaluator, ExprId, Net, Node, PlaceId, Timing, TransitionId, with_stack};
 use crate::transform::Editor;
@@ -15,12 +15,12 @@ use rustc_hash::{FxBuildHasher, FxHashMap};
 use std::ops::Range;
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub enum Quantity {
+pub enum Readout {
     /// Its rate or weight, which is 0 where the transition is no candidate.
     Intensity(TransitionId),
     /// 1 where it is a candidate.
     Candidacy(TransitionId),
-    /// What firing does, in markings where it may fire. See [`Readers::effect`].
+    /// What firing does, in markings where it may fire. See [`RuleReaders::effect`].
     Effect(TransitionId),
     Expression(ExprId),
 }
@@ -38,7 +38,7 @@ pub struct Reader {
     pub levels: Vec<usize>,
     roots: Vec<ExprId>,
     /// For each of the levels, once it has been reached.
-    parts: Vec<Vec<Known>>,
+    parts: Vec<Vec<DigestPart>>,
     start: usize,
 }
 
@@ -48,13 +48,13 @@ struct ReaderState {
     value: Option<Mdd>,
 }
 
-pub struct Readers {
+pub struct RuleReaders {
     pub net: Net,
     /// The place of each level, and the level of each place.
     pub places: Vec<PlaceId>,
     pub levels: Vec<usize>,
     extents: Extents,
-    readers: IndexMap<Quantity, Reader, FxBuildHasher>,
+    readers: IndexMap<Readout, Reader, FxBuildHasher>,
     states: Vec<ReaderState>,
     /// By the reader, the number of levels read, and the digest.
     state_of: FxHashMap<(usize, usize, Vec<Option<i64>>), usize>,
@@ -84,7 +84,7 @@ impl Reader {
     }
 }
 
-impl Readers {
+impl RuleReaders {
     pub fn new(net: &Net, places: Vec<PlaceId>) -> Self {
         Self {
             net: net.clone(),
@@ -103,10 +103,10 @@ impl Readers {
         }
     }
 
-    /// Fails where the quantity reads `dead`.
-    pub fn reader(&mut self, quantity: Quantity) -> Built<&Reader> {
-        if !self.readers.contains_key(&quantity) {
-            let (tests, roots) = self.needs(quantity);
+    /// Fails where the readout reads `dead`.
+    pub fn reader(&mut self, readout: Readout) -> Afforded<&Reader> {
+        if !self.readers.contains_key(&readout) {
+            let (tests, roots) = self.needs(readout);
             let mut editor = Editor::new(&mut self.net);
             let roots = Vec::from_iter(roots.into_iter().map(|root| editor.without_enabled(root, &mut self.spelt_out)));
             let reads = self.net.reads_within(roots.iter().copied(), usize::MAX);
@@ -114,38 +114,38 @@ impl Readers {
             let mut levels = Vec::from_iter(reads.places.iter().map(|&place| self.levels[place]));
             levels.sort_unstable();
             self.extents.update(&self.net, &self.levels);
-            self.readers.insert(quantity, Reader { tests, levels, roots, parts: Vec::new(), start: self.states.len() });
+            self.readers.insert(readout, Reader { tests, levels, roots, parts: Vec::new(), start: self.states.len() });
             self.states.push(ReaderState { tokens: Vec::new(), value: None });
         }
-        Ok(&self.readers[&quantity])
+        Ok(&self.readers[&readout])
     }
 
-    /// The product of the quantity and a function, which is 0 but in markings that can be reached. The quantity reads
+    /// The product of the readout and a function, which is 0 but in markings that can be reached. The readout reads
     /// nothing above `level`.
-    pub fn times(&mut self, forest: &mut Forest, quantity: Quantity, node: Mdd, level: usize) -> Built<Mdd> {
-        let start = self.reader(quantity)?.start;
-        let reader = self.readers.get_index_of(&quantity).unwrap_or_default();
+    pub fn times(&mut self, forest: &mut Forest, readout: Readout, node: Mdd, level: usize) -> Afforded<Mdd> {
+        let start = self.reader(readout)?.start;
+        let reader = self.readers.get_index_of(&readout).unwrap_or_default();
         self.descend(forest, reader, start, node, level)
     }
 
-    /// The shift and the chance of each case, for a value of [`Quantity::Effect`].
+    /// The shift and the chance of each case, for a value of [`Readout::Effect`].
     pub fn effect(&self, value: f64) -> Vec<(Shift, f64)> {
         self.effects[value as usize - 1].iter().map(|&(shift, chance)| (shift, f64::from_bits(chance))).collect()
     }
 
-    /// The constant arcs and the expressions that decide a quantity.
-    fn needs(&mut self, quantity: Quantity) -> (Vec<ArcTest>, Vec<ExprId>) {
+    /// The constant arcs and the expressions that decide a readout.
+    fn needs(&mut self, readout: Readout) -> (Vec<ArcTest>, Vec<ExprId>) {
         let (mut tests, mut roots, mut places) = (Vec::new(), Vec::new(), Vec::new());
-        match quantity {
-            Quantity::Expression(id) => roots.push(id),
-            Quantity::Effect(id) => {
+        match readout {
+            Readout::Expression(id) => roots.push(id),
+            Readout::Effect(id) => {
                 let transition = &self.net.transitions[id];
                 roots.extend(
                     transition.effect_exprs().chain(transition.inputs.iter().flat_map(|arc| arc.varying.clone())),
                 );
                 places.extend(transition.sets.iter().map(|set| set.0));
             }
-            Quantity::Intensity(id) | Quantity::Candidacy(id) => {
+            Readout::Intensity(id) | Readout::Candidacy(id) => {
                 let transition = &self.net.transitions[id];
                 roots.extend(transition.enabling_exprs().chain(transition.intensity_exprs()));
                 let counts_servers = match transition.timing {
@@ -174,7 +174,7 @@ impl Readers {
         (tests, roots)
     }
 
-    fn descend(&mut self, forest: &mut Forest, reader: usize, state: usize, node: Mdd, level: usize) -> Built<Mdd> {
+    fn descend(&mut self, forest: &mut Forest, reader: usize, state: usize, node: Mdd, level: usize) -> Afforded<Mdd> {
         if node == Mdd::EMPTY {
             return Ok(node);
         }
@@ -205,7 +205,7 @@ impl Readers {
         Ok(result)
     }
 
-    fn step(&mut self, forest: &mut Forest, reader: usize, state: usize, count: u32) -> Built<usize> {
+    fn step(&mut self, forest: &mut Forest, reader: usize, state: usize, count: u32) -> Afforded<usize> {
         if let Some(&next) = self.steps.get(&(state, count)) {
             return Ok(next);
         }
@@ -226,28 +226,28 @@ impl Readers {
         Ok(next)
     }
 
-    fn value(&mut self, forest: &mut Forest, reader: usize, state: usize) -> Built<Mdd> {
+    fn value(&mut self, forest: &mut Forest, reader: usize, state: usize) -> Afforded<Mdd> {
         if let Some(known) = self.states[state].value {
             return Ok(known);
         }
-        let Some((&quantity, Reader { tests, levels, .. })) = self.readers.get_index(reader) else {
+        let Some((&readout, Reader { tests, levels, .. })) = self.readers.get_index(reader) else {
             return Ok(Mdd::EMPTY);
         };
         tests.iter().for_each(|test| self.shown[self.places[test.level]] = test.allowed.start);
         let read = Vec::from_iter(levels.iter().map(|&level| self.places[level]));
         read.iter().zip(&self.states[state].tokens).for_each(|(&place, &count)| self.shown[place] = count);
         forest.spend(STEPS_PER_PART * read.len())?;
-        let value = self.ask(forest, quantity).map_err(|fault| self.located(fault, read))?;
+        let value = self.ask(forest, readout).map_err(|fault| self.located(fault, read))?;
         Ok(*self.states[state].value.insert(forest.constant(value)?))
     }
 
-    fn ask(&mut self, forest: &mut Forest, quantity: Quantity) -> Result<f64, Diagnostic> {
+    fn ask(&mut self, forest: &mut Forest, readout: Readout) -> Result<f64, Diagnostic> {
         let mut view = self.evaluator.at(&self.net, &self.shown);
-        match quantity {
-            Quantity::Intensity(id) => view.intensity(id),
-            Quantity::Candidacy(id) => Ok(f64::from(view.intensity(id)? > 0.0)),
-            Quantity::Expression(id) => view.reward(id),
-            Quantity::Effect(id) => {
+        match readout {
+            Readout::Intensity(id) => view.intensity(id),
+            Readout::Candidacy(id) => Ok(f64::from(view.intensity(id)? > 0.0)),
+            Readout::Expression(id) => view.reward(id),
+            Readout::Effect(id) => {
                 let (mut chances, mut counts, mut cases) = (Vec::new(), Vec::new(), Vec::new());
                 view.case_chances(id, &mut chances)?;
                 for (case, chance) in chances.into_iter().enumerate().filter(|case| case.1 > 0.0) {

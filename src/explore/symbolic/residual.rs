@@ -7,7 +7,7 @@ use crate::net::{Binary, Evaluator, ExprId, Fold, Net, Node, Type, Unary, Value,
 use rustc_hash::FxHashSet;
 
 /// One entry of a digest: the value of ints or bools that are known, folded together if there are several.
-pub struct Known {
+pub struct DigestPart {
     fold: Fold,
     operands: Vec<ExprId>,
 }
@@ -44,7 +44,7 @@ impl Extents {
     }
 
     /// What goes into the digest once the levels up to `level` are read. The roots hold no `enabled` and no `dead`.
-    pub fn known_parts(&self, net: &Net, roots: &[ExprId], level: usize) -> Vec<Known> {
+    pub fn known_parts(&self, net: &Net, roots: &[ExprId], level: usize) -> Vec<DigestPart> {
         // A close call on a real is settled from its operands, so its own double does not tell enough.
         let is_known = |id: &ExprId| self.0[id.index()].last <= level && net.exprs.ty(*id) != Type::Real;
         let is_begun = |id: &ExprId| self.0[id.index()].first <= level;
@@ -54,10 +54,10 @@ impl Extents {
                 continue;
             }
             match net.exprs.node(id) {
-                _ if is_known(&id) => parts.push(Known { fold: Fold::Sum, operands: vec![id] }),
+                _ if is_known(&id) => parts.push(DigestPart { fold: Fold::Sum, operands: vec![id] }),
                 Node::Fold(fold, operands) if self.may_regroup(net, id, *fold) => {
                     let (known, open): (Vec<_>, Vec<_>) = operands.iter().copied().filter(is_begun).partition(is_known);
-                    parts.push(Known { fold: *fold, operands: known });
+                    parts.push(DigestPart { fold: *fold, operands: known });
                     pending.extend(open);
                 }
                 node @ (Node::Literal(_)
@@ -87,9 +87,9 @@ impl Extents {
 }
 
 /// `None` stands for a failure.
-pub fn digest(parts: &[Known], evaluator: &mut Evaluator, net: &Net, tokens: &[i64]) -> Vec<Option<i64>> {
+pub fn digest(parts: &[DigestPart], evaluator: &mut Evaluator, net: &Net, tokens: &[i64]) -> Vec<Option<i64>> {
     let mut view = evaluator.at(net, tokens);
-    let mut value = |part: &Known| {
+    let mut value = |part: &DigestPart| {
         let mut values = part.operands.iter().map(|&operand| view.value(operand).ok());
         let first = values.next()??;
         values.try_fold(first, |total, value| operation::fold(part.fold, total, value?).ok())

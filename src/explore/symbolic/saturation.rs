@@ -4,9 +4,9 @@
 //! up, as soon as they are made, so that few are built which the final diagram lacks. A union of saturated nodes is
 //! saturated.
 
-use super::budget::Built;
-use super::firings::{SymbolicRule, Weights};
-use super::forest::{Branch, Combination, Mdd, Shift, counted_in_32_bits};
+use super::budget::{Abandoned, Afforded};
+use super::firings::{SymbolicRule, Valuation};
+use super::forest::{Combination, Mdd, MddEdge, Shift, counted_in_32_bits};
 use super::reading::BYTES_PER_ENTRY;
 use crate::net::with_stack;
 use rustc_hash::FxHashMap;
@@ -19,13 +19,16 @@ struct Saturation<'r, 'a> {
     images: FxHashMap<(usize, Shift, Mdd), Mdd>,
 }
 
-pub fn reachable(rule: &mut SymbolicRule) -> Built<Mdd> {
+/// A place with more is most likely unbounded, and no effort would be enough.
+const MOST_TOKEN_COUNTS: usize = 1 << 20;
+
+pub fn reachable(rule: &mut SymbolicRule) -> Afforded<Mdd> {
     let initial = rule.initial_set()?;
     Saturation { rule, saturated: FxHashMap::default(), images: FxHashMap::default() }.saturate(initial, 0)
 }
 
 impl Saturation<'_, '_> {
-    fn saturate(&mut self, node: Mdd, level: usize) -> Built<Mdd> {
+    fn saturate(&mut self, node: Mdd, level: usize) -> Afforded<Mdd> {
         if node.is_terminal() || node == Mdd::EMPTY {
             return Ok(node);
         }
@@ -43,7 +46,7 @@ impl Saturation<'_, '_> {
     }
 
     /// For a node whose children are saturated.
-    fn saturate_top(&mut self, node: Mdd, level: usize) -> Built<Mdd> {
+    fn saturate_top(&mut self, node: Mdd, level: usize) -> Afforded<Mdd> {
         if self.rule.by_top[level].is_empty() || node == Mdd::EMPTY {
             return Ok(node);
         }
@@ -69,6 +72,9 @@ impl Saturation<'_, '_> {
                     }
                 }
             }
+            if children.len() > MOST_TOKEN_COUNTS {
+                return Err(Abandoned::Unsuited("a place has more than a million different numbers of tokens"));
+            }
             self.rule.forest.budget.passing_bytes = BYTES_PER_ENTRY * children.len();
         }
         let mut branches = Vec::from_iter(children.into_iter().map(|(tokens, entry)| (tokens, entry.0)));
@@ -79,7 +85,7 @@ impl Saturation<'_, '_> {
     }
 
     /// Adds the branches that an event leads to from one at its top, with saturated children.
-    fn fire_from(&mut self, branch: Branch, level: usize, event: usize, reached: &mut Vec<Branch>) -> Built<()> {
+    fn fire_from(&mut self, branch: MddEdge, level: usize, event: usize, reached: &mut Vec<MddEdge>) -> Afforded<()> {
         if let Some((_, shifts)) = &self.rule.events[event].plain {
             for shift in shifts.clone() {
                 reached.extend(self.plain_branch(branch, level, event, shift)?);
@@ -87,7 +93,7 @@ impl Saturation<'_, '_> {
             return Ok(());
         }
         let sources = self.rule.forest.node([branch])?;
-        for targets in self.rule.fire(event, sources, level, Weights::Sets)?.arrivals.into_values() {
+        for targets in self.rule.fire(event, sources, level, Valuation::Sets)?.arrivals.into_values() {
             for position in self.rule.forest.positions(targets) {
                 let (tokens, child) = self.rule.forest.branch(position);
                 reached.push((tokens, self.saturate(child, level + 1)?));
@@ -98,11 +104,11 @@ impl Saturation<'_, '_> {
 
     fn plain_branch(
         &mut self,
-        (tokens, child): Branch,
+        (tokens, child): MddEdge,
         level: usize,
         event: usize,
         shift: Shift,
-    ) -> Built<Option<Branch>> {
+    ) -> Afforded<Option<MddEdge>> {
         let mut tests = self.rule.events[event].plain.iter().flat_map(|plain| &plain.0);
         if tests.any(|test| test.level == level && !test.allowed.contains(&tokens.into())) {
             return Ok(None);
@@ -116,7 +122,7 @@ impl Saturation<'_, '_> {
     }
 
     /// Saturated, as the node is.
-    fn plain_image(&mut self, node: Mdd, level: usize, event: usize, shift: Shift) -> Built<Mdd> {
+    fn plain_image(&mut self, node: Mdd, level: usize, event: usize, shift: Shift) -> Afforded<Mdd> {
         let last_tested = self.rule.events[event].plain.as_ref().and_then(|plain| Some(plain.0.last()?.level));
         let last_changed = self.rule.forest.changes(shift).last().map(|change| change.0);
         if last_tested.max(last_changed) < Some(level) {

@@ -1,13 +1,13 @@
 //! The lower part of a diagram, listed. Each node at the cut is the *shape* of some tiles.
 
-use super::budget::Built;
+use super::budget::Afforded;
 use super::forest::{Forest, Mdd, Shift};
 use super::reading::BYTES_PER_ENTRY;
 use crate::markov::PatternEntry;
 use indexmap::IndexSet;
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
-pub struct Shapes {
+pub struct TileShapes {
     pub bytes: usize,
     cut: usize,
     /// The tokens from the cut down, of all the shapes together, in breadth-first order.
@@ -19,9 +19,9 @@ pub struct Shapes {
 /// Listing an entry and looking it up takes about so many steps of the diagram.
 const STEPS_PER_ENTRY: usize = 4;
 
-impl Shapes {
+impl TileShapes {
     /// In breadth-first order a sweep follows the flow, and a state seldom waits for the one just before it.
-    pub fn new(forest: &mut Forest, shapes: &[Mdd], cut: usize, start: &[i64], shifts: &[Shift]) -> Built<Self> {
+    pub fn new(forest: &mut Forest, shapes: &[Mdd], cut: usize, start: &[i64], shifts: &[Shift]) -> Afforded<Self> {
         let held = forest.budget.other_bytes;
         let (mut all, mut listed) = (IndexSet::<Vec<i64>, FxBuildHasher>::default(), Vec::new());
         for &shape in shapes {
@@ -70,7 +70,7 @@ impl Shapes {
     }
 
     /// The sum of functions that are 0 outside the shape.
-    pub fn vector(&self, forest: &mut Forest, shape: Mdd, functions: &[Mdd]) -> Built<Box<[f64]>> {
+    pub fn vector(&self, forest: &mut Forest, shape: Mdd, functions: &[Mdd]) -> Afforded<Box<[f64]>> {
         let mut vector = vec![0.0; self.length(shape)];
         for &function in functions {
             let entries = forest.first_entries(function, usize::MAX);
@@ -89,7 +89,7 @@ impl Shapes {
         forest: &mut Forest,
         [from, to]: [Mdd; 2],
         rates: &[(Shift, Mdd)],
-    ) -> Built<Vec<PatternEntry>> {
+    ) -> Afforded<Vec<PatternEntry>> {
         let mut pattern = Vec::new();
         for &(shift, rates) in rates {
             for (mut ending, rate) in forest.first_entries(rates, usize::MAX) {
@@ -102,8 +102,6 @@ impl Shapes {
             }
         }
         pattern.sort_by_key(|entry| (entry.target, entry.source));
-        // It is held once more in the form that the inner loops take.
-        forest.budget.other_bytes += 3 * size_of_val(&pattern[..]);
         forest.spend(2 * STEPS_PER_ENTRY * pattern.len())?;
         Ok(pattern)
     }

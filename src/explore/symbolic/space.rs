@@ -1,11 +1,11 @@
 //! The tangible markings of a net as a decision diagram, checked for faults, and what `srn states` tells of them.
 
-use super::budget::{Abandoned, Budget, Built, Effort};
-use super::census::{Census, Layer};
-use super::firings::{ByShift, SymbolicRule, Weights};
+use super::budget::{Abandoned, Afforded, DiagramEffort, StepBudget};
+use super::census::{Layer, MarkingCounts};
+use super::firings::{ByShift, SymbolicRule, Valuation};
 use super::forest::{Combination, Mdd, Shift};
 use super::order::place_order;
-use super::reading::Quantity;
+use super::reading::Readout;
 use super::saturation::reachable;
 use crate::diagnostic::{Diagnostic, Monitor, counted, grouped};
 use crate::net::{Evaluator, ExprId, Net, Node, PlaceId, Value};
@@ -16,7 +16,7 @@ use rustc_hash::FxHashMap;
 pub struct StateSpace<'a> {
     pub(super) rule: SymbolicRule<'a>,
     pub(super) markings: Mdd,
-    pub(super) census: Census,
+    pub(super) census: MarkingCounts,
     layers: Vec<Layer>,
     /// For each transition, whether it ever fires.
     pub fired: Vec<bool>,
@@ -30,20 +30,23 @@ const ORDERING_STEPS: usize = 4;
 impl<'a> StateSpace<'a> {
     /// Delays other than exponential ones count as in [`crate::explore::Explorer`]. Whatever is asked later gets as
     /// many steps again.
-    pub fn build(net: &Net, effort: Effort, memory: usize, monitor: &'a dyn Monitor) -> Built<Self> {
+    pub fn build(net: &Net, effort: DiagramEffort, memory: usize, monitor: &'a dyn Monitor) -> Afforded<Self> {
         if net.places.is_empty() {
             return Err(Abandoned::Unsuited("the net has no places"));
         }
         let most_steps = effort.steps();
-        let budget = Budget::new(most_steps, memory / 2, monitor);
-        let saturate = |order: Vec<PlaceId>| -> Built<(SymbolicRule<'a>, Mdd)> {
+        let budget = StepBudget::new(most_steps, memory / 2, monitor);
+        let saturate = |order: Vec<PlaceId>| -> Afforded<(SymbolicRule<'a>, Mdd)> {
             let mut rule = SymbolicRule::new(net, order, budget.clone())?;
             let markings = reachable(&mut rule)?;
             rule.forest.budget.call_off_slower_rivals();
             Ok((rule, markings))
         };
         // Which end is on top can change the work a thousandfold, and no measure of the structure tells which.
-        let order = place_order(net, ORDERING_STEPS * most_steps.min(Effort::Fair.steps()));
+        let order = place_order(net, ORDERING_STEPS * most_steps.min(DiagramEffort::Fair.steps()));
+        if std::env::var("DBG").is_ok() {
+            eprintln!("{:?}", Vec::from_iter(order.iter().map(|&p| &net.places[p].name)));
+        }
         let reversed = order.iter().rev().copied().collect();
         let (mut rule, markings) = match rayon::join(|| saturate(order), || saturate(reversed)) {
             (Ok(a), Ok(b)) => std::cmp::min_by_key(a, b, |built| built.0.forest.budget.steps()),
@@ -59,7 +62,7 @@ impl<'a> StateSpace<'a> {
         let (layers, fired) = (rule.forest.layers(markings), vec![false; net.transitions.len()]);
         let nodes = counted(layers.iter().map(Layer::len).sum(), "node");
         let mut space =
-            Self { rule, markings, census: Census::default(), layers, fired, events_of: FxHashMap::default() };
+            Self { rule, markings, census: MarkingCounts::default(), layers, fired, events_of: FxHashMap::default() };
         monitor.explain(&format!(
             "diagram: {} tangible markings in {nodes}, of {} made in {} steps",
             grouped(space.count()),
@@ -82,7 +85,7 @@ impl<'a> StateSpace<'a> {
     /// Gives what is asked next a few steps for each marking, which is little beside iterating on them.
     pub fn allow_for_chain(&mut self) {
         let markings = usize::try_from(self.count()).unwrap_or(usize::MAX);
-        self.rule.forest.budget.allow(Effort::Fair.steps().saturating_add(markings.saturating_mul(4)));
+        self.rule.forest.budget.allow(DiagramEffort::Fair.steps().saturating_add(markings.saturating_mul(4)));
     }
 
     pub(super) fn most_events_of_one_shift(&self) -> usize {
@@ -90,7 +93,7 @@ impl<'a> StateSpace<'a> {
     }
 
     /// The pairs of different markings with a way from the first to the second.
-    pub fn move_count(&mut self) -> Built<UBig> {
+    pub fn move_count(&mut self) -> Afforded<UBig> {
         // A shift is counted at the highest top of the events that make it.
         let mut shifts_at = vec![Vec::new(); self.layers.len()];
         for (&shift, events) in self.events_of.iter().filter(|entry| *entry.0 != Shift::NONE) {
@@ -104,8 +107,8 @@ impl<'a> StateSpace<'a> {
             for (&node, paths) in &self.layers[level] {
                 let mut targets = ByShift::default();
                 for &event in &events {
-                    for (shift, more) in self.rule.fire(event, node, level, Weights::Sets)?.arrivals {
-                        self.rule.add(&mut targets, shift, more, Weights::Sets)?;
+                    for (shift, more) in self.rule.fire(event, node, level, Valuation::Sets)?.arrivals {
+                        self.rule.add(&mut targets, shift, more, Valuation::Sets)?;
                     }
                 }
                 for &set in shifts.iter().filter_map(|shift| targets.get(shift)) {
@@ -117,7 +120,7 @@ impl<'a> StateSpace<'a> {
     }
 
     /// How many markings are dead, and the first of them.
-    pub fn dead_markings(&mut self, examples: usize) -> Built<(UBig, Vec<Vec<i64>>)> {
+    pub fn dead_markings(&mut self, examples: usize) -> Afforded<(UBig, Vec<Vec<i64>>)> {
         let dead = self.dead()?;
         Ok((self.census.count(&self.rule.forest, dead), self.examples(dead, examples)))
     }
@@ -133,15 +136,15 @@ impl<'a> StateSpace<'a> {
     }
 
     /// The values of an expression on a set of these markings.
-    pub(super) fn evaluate(&mut self, expression: ExprId, set: Mdd) -> Built<Mdd> {
+    pub(super) fn evaluate(&mut self, expression: ExprId, set: Mdd) -> Afforded<Mdd> {
         let [if_live, if_dead] = [false, true].map(|is_dead| self.knowing_dead(expression, is_dead));
         if if_live == expression {
-            return self.rule.times(Quantity::Expression(expression), set, 0);
+            return self.rule.times(Readout::Expression(expression), set, 0);
         }
         let (dead, mut values) = (self.dead()?, Mdd::EMPTY);
         for (expression, how) in [(if_live, Combination::Without), (if_dead, Combination::Within)] {
             let part = self.rule.forest.combine(how, set, dead)?;
-            let part = self.rule.times(Quantity::Expression(expression), part, 0)?;
+            let part = self.rule.times(Readout::Expression(expression), part, 0)?;
             values = self.rule.forest.combine(Combination::Sum, values, part)?;
         }
         Ok(values)
@@ -153,12 +156,12 @@ impl<'a> StateSpace<'a> {
     }
 
     /// Shows the rule every transition in every marking, which saturation does not do for the plain ones.
-    fn fire_everything(&mut self) -> Built<()> {
-        self.rule.start(Weights::Sets)?.firings.iter().for_each(|firing| self.fired[firing.transition] = true);
+    fn fire_everything(&mut self) -> Afforded<()> {
+        self.rule.start(Valuation::Sets)?.firings.iter().for_each(|firing| self.fired[firing.transition] = true);
         for event in 0..self.rule.events.len() {
             let level = self.rule.events[event].top;
             for &node in self.layers[level].keys() {
-                let cascade = self.rule.fire(event, node, level, Weights::Sets)?;
+                let cascade = self.rule.fire(event, node, level, Valuation::Sets)?;
                 cascade.firings.iter().for_each(|firing| self.fired[firing.transition] = true);
                 for shift in cascade.arrivals.into_keys() {
                     let events = self.events_of.entry(shift).or_default();
@@ -169,7 +172,7 @@ impl<'a> StateSpace<'a> {
         Ok(())
     }
 
-    fn check_assertions(&mut self) -> Built<()> {
+    fn check_assertions(&mut self) -> Afforded<()> {
         for assertion in self.rule.readers.net.assertions.clone() {
             let holding = self.evaluate(assertion, self.markings)?;
             let failing = self.rule.forest.combine(Combination::Without, self.markings, holding)?;
@@ -185,7 +188,7 @@ impl<'a> StateSpace<'a> {
         Ok(())
     }
 
-    fn dead(&mut self) -> Built<Mdd> {
+    fn dead(&mut self) -> Afforded<Mdd> {
         // For each node of the level below, its markings in which no event with its top there or lower is a candidate.
         let mut idle = FxHashMap::from_iter([(Mdd::ONE, Mdd::ONE)]);
         for level in (0..self.layers.len() - 1).rev() {
@@ -194,7 +197,7 @@ impl<'a> StateSpace<'a> {
                 let mut set = self.rule.forest.node(Vec::from_iter(branches))?;
                 for event in self.rule.by_top[level].clone() {
                     let candidates =
-                        self.rule.times(Quantity::Candidacy(self.rule.events[event].transition), set, level)?;
+                        self.rule.times(Readout::Candidacy(self.rule.events[event].transition), set, level)?;
                     set = self.rule.forest.combine(Combination::Without, set, candidates)?;
                 }
                 idle.insert(node, set);

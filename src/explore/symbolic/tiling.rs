@@ -1,20 +1,22 @@
 //! The upper part of a diagram, listed: the tiles of a set of markings, and the links that rates make between them.
 
-use super::budget::Built;
-use super::census::Census;
+use super::budget::Afforded;
+use super::census::MarkingCounts;
 use super::cut::best_cut;
 use super::firings::ByShift;
 use super::forest::{Forest, Mdd, Shift};
-use super::shapes::Shapes;
-use crate::markov::{PatternEntry, TileLink, TiledFunction};
+use super::patterns::PatternTable;
+use super::shapes::TileShapes;
+use crate::markov::{Linkage, TileLink, TiledFunction};
 use crate::net::with_stack;
-use indexmap::{IndexMap, IndexSet};
-use rustc_hash::{FxBuildHasher, FxHashMap};
+use indexmap::IndexMap;
+use rustc_hash::FxHashMap;
+use std::collections::hash_map::Entry;
 
 pub struct Tiling {
     set: Mdd,
     cut: usize,
-    shapes: Shapes,
+    shapes: TileShapes,
     /// For each node above the cut, the paths before each of its branches, and then all its paths.
     offsets: FxHashMap<Mdd, Vec<u32>>,
     /// The tile of each path, in lexicographic order. Tiles are in breadth-first order, which a sweep then follows.
@@ -27,7 +29,7 @@ pub struct Tiling {
 type Stem = (Mdd, u32);
 /// Functions, each with the shift that it is the rate of.
 type Shifted = [(Shift, Mdd)];
-type Visit<'v> = dyn FnMut(&mut Forest, [Stem; 2], &Shifted) -> Built<()> + 'v;
+type TileVisitor<'v> = dyn FnMut(&mut Forest, [Stem; 2], &Shifted) -> Afforded<()> + 'v;
 
 /// While they are sorted and handed over: a link, and a tile with what a function holds for it.
 const BYTES_PER_LINK: usize = 40;
@@ -37,14 +39,17 @@ impl Tiling {
     /// The set holds fewer than 2³² markings, and `start` is one of them. Rates that lead out of it are left out.
     pub fn new(
         forest: &mut Forest,
-        census: &mut Census,
+        census: &mut MarkingCounts,
         set: Mdd,
         rates: &ByShift,
         start: &[i64],
-    ) -> Built<(Self, Vec<TileLink>, Vec<Vec<PatternEntry>>)> {
-        let (cut, layers) = (best_cut(forest, census, set, rates), forest.layers(set));
+    ) -> Afforded<(Self, Linkage)> {
+        let (cut, layers) = (best_cut(forest, census, set, rates)?, forest.layers(set));
+        if std::env::var("DBG").is_ok() {
+            eprintln!("cut {cut} top tokens {start:?}");
+        }
         let shifts = Vec::from_iter(rates.keys().copied());
-        let shapes = Shapes::new(forest, &Vec::from_iter(layers[cut].keys().copied()), cut, start, &shifts)?;
+        let shapes = TileShapes::new(forest, &Vec::from_iter(layers[cut].keys().copied()), cut, start, &shifts)?;
         let mut tiling = Self { set, cut, shapes, offsets: FxHashMap::default(), tiles: Vec::new(), starts: vec![0] };
         for &node in layers[..cut].iter().rev().flat_map(|layer| layer.keys()) {
             let mut offsets = vec![0];
@@ -54,9 +59,10 @@ impl Tiling {
             tiling.offsets.insert(node, offsets);
         }
         forest.budget.other_bytes += BYTES_PER_TILE * tiling.paths(set) as usize;
-        let (mut links, patterns) = tiling.links(forest, rates)?;
-        tiling.tiles = breadth_first(&mut links, tiling.paths(set) as usize, tiling.path_of(forest, start).1);
-        for link in &mut links {
+        let mut linkage = tiling.links(forest, rates)?;
+        let links = &mut linkage.links;
+        tiling.tiles = breadth_first(links, tiling.paths(set) as usize, tiling.path_of(forest, start).1);
+        for link in &mut *links {
             (link.source, link.target) = (tiling.tiles[link.source as usize], tiling.tiles[link.target as usize]);
         }
         links.sort_unstable_by_key(|link| (link.target, link.source));
@@ -64,7 +70,7 @@ impl Tiling {
         for tile in 0..tiling.tiles.len() {
             tiling.starts.push(tiling.starts[tile] + lengths.in_tile(tile).1.len() as u32);
         }
-        Ok((tiling, links, patterns))
+        Ok((tiling, linkage))
     }
 
     pub fn bytes(&self) -> usize {
@@ -83,7 +89,7 @@ impl Tiling {
     }
 
     /// The sum of functions that are 0 outside the set, and have one sign if there are several.
-    pub fn function(&self, forest: &mut Forest, terms: &[Mdd]) -> Built<TiledFunction> {
+    pub fn function(&self, forest: &mut Forest, terms: &[Mdd]) -> Afforded<TiledFunction> {
         let mut function = TiledFunction { tiles: vec![(0.0, 0); self.tiles.len()], vectors: Vec::new() };
         let mut constants: FxHashMap<(Mdd, Mdd), Option<f64>> = FxHashMap::default();
         let mut vectors: FxHashMap<Vec<Mdd>, u32> = FxHashMap::default();
@@ -95,9 +101,9 @@ impl Tiling {
             let mut constant = 0.0;
             key.clear();
             for &(_, term) in &terms[..terms.len() - 1] {
-                if let std::collections::hash_map::Entry::Vacant(unknown) = constants.entry((shape, term)) {
-                    let (terminals, is_everywhere) = (forest.terminals(term), forest.support(term)? == shape);
-                    unknown.insert((is_everywhere && terminals.len() == 1).then(|| forest.value(terminals[0])));
+                if let Entry::Vacant(unknown) = constants.entry((shape, term)) {
+                    let is_everywhere = forest.support(term)? == shape;
+                    unknown.insert(forest.only_value(term).filter(|_| is_everywhere));
                 }
                 match constants[&(shape, term)] {
                     Some(value) => constant += value,
@@ -116,34 +122,25 @@ impl Tiling {
     }
 
     /// Between paths. Shifts that are alike above the cut make one link together.
-    fn links(&self, forest: &mut Forest, rates: &ByShift) -> Built<(Vec<TileLink>, Vec<Vec<PatternEntry>>)> {
+    fn links(&self, forest: &mut Forest, rates: &ByShift) -> Afforded<Linkage> {
         let mut groups: IndexMap<Vec<_>, Vec<(Shift, Mdd)>> = IndexMap::new();
         for (&shift, &function) in rates {
             let above = forest.changes(shift).iter().copied().filter(|change| change.0 < self.cut);
             groups.entry(above.collect()).or_default().push((shift, function));
         }
-        let (mut links, mut patterns) = (Vec::new(), Vec::new());
-        let mut contents: IndexSet<Vec<(u16, u16, u64)>, FxBuildHasher> = IndexSet::default();
-        let mut known: FxHashMap<[Mdd; 2], FxHashMap<Vec<_>, usize>> = FxHashMap::default();
-        for group in groups.values() {
+        let (mut links, mut patterns) = (Vec::new(), PatternTable::default());
+        for (above, group) in &groups {
             self.descend(forest, 0, [(self.set, 0); 2], group, &mut |forest, [source, target], rates| {
-                let known = known.entry([source.0, target.0]).or_default();
-                if !known.contains_key(rates) {
-                    let entries = self.shapes.pattern(forest, [source.0, target.0], rates)?;
-                    let content = entries.iter().map(|entry| (entry.target, entry.source, entry.rate.to_bits()));
-                    let (index, is_new) = contents.insert_full(content.collect());
-                    patterns.extend(is_new.then_some(entries));
-                    known.insert(rates.to_vec(), index);
-                }
-                let pattern = known[rates];
-                if !patterns[pattern].is_empty() {
-                    links.push(TileLink { source: source.1, target: target.1, pattern: pattern as u32 });
+                if let Some(pattern) =
+                    patterns.multiple(forest, &self.shapes, [source.0, target.0], rates, !above.is_empty())?
+                {
+                    links.push(TileLink { source: source.1, target: target.1, pattern });
                     forest.budget.other_bytes += BYTES_PER_LINK;
                 }
                 Ok(())
             })?;
         }
-        Ok((links, patterns))
+        Ok(Linkage { links, patterns: patterns.patterns, multiples: patterns.multiples })
     }
 
     /// Follows each path on which some function is not 0, together with the path that their shifts lead to, and shows
@@ -154,8 +151,8 @@ impl Tiling {
         level: usize,
         [source, target]: [Stem; 2],
         functions: &Shifted,
-        visit: &mut Visit,
-    ) -> Built<()> {
+        visit: &mut TileVisitor,
+    ) -> Afforded<()> {
         if level == self.cut {
             return visit(forest, [source, target], functions);
         }

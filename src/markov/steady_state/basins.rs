@@ -5,7 +5,7 @@
 //! tall or pass a weak link.
 
 use crate::markov::Generator;
-use crate::markov::generator::split;
+use crate::markov::shares::split;
 use rayon::prelude::*;
 
 /// An error that changes steadily along a path is seen in the basins at one part in so many of its size.

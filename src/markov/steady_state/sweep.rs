@@ -4,7 +4,8 @@
 //! exactly for the same number of threads.
 
 use crate::markov::Generator;
-use crate::markov::generator::{Direction, split};
+use crate::markov::generator::Direction;
+use crate::markov::shares::split;
 use crate::numeric::underflow::FLOOR;
 use rayon::prelude::*;
 use std::ops::Range;

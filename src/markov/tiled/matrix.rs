@@ -1,9 +1,10 @@
 //! The tiles and their links as a [`Generator`].
 
 use super::function::TiledFunction;
-use super::pattern::{InnerPattern, Pattern, PatternEntry, add_scattered};
+use super::pattern::{InnerPattern, PatternEntry, TilePattern, add_scattered};
 use crate::markov::Ctmc;
-use crate::markov::generator::{Direction, Generator, shares_worth_waking};
+use crate::markov::generator::{Direction, Generator};
+use crate::markov::shares::shares_worth_waking;
 use rustc_hash::FxHashMap;
 use std::ops::Range;
 
@@ -12,14 +13,21 @@ use std::ops::Range;
 pub struct TileLink {
     pub target: u32,
     pub source: u32,
+    /// Among the multiples.
     pub pattern: u32,
+}
+
+pub struct Linkage {
+    /// Sorted by target.
+    pub links: Vec<TileLink>,
+    pub patterns: Vec<Vec<PatternEntry>>,
+    /// The index of a pattern, and a factor on its rates. That is 1 for a link from a tile into itself.
+    pub multiples: Vec<(u32, f64)>,
 }
 
 /// The first states are *sinks*, which stand for all the states that a question stops at. The tiles follow them.
 pub struct TiledParts {
-    /// Sorted by target.
-    pub links: Vec<TileLink>,
-    pub patterns: Vec<Vec<PatternEntry>>,
+    pub linkage: Linkage,
     /// Of the tiles, whose lengths it also gives.
     pub exit_rates: TiledFunction,
     /// For each sink, the rate into it.
@@ -35,9 +43,10 @@ pub struct TiledGenerator {
     starts: Vec<u32>,
     /// For each tile, its first link from another, and its inner pattern. One more ends the links.
     rows: Vec<(u32, u32)>,
-    /// The first state of the source, and the pattern.
+    /// The first state of the source, and the multiple of a pattern.
     links: Vec<(u32, u32)>,
-    patterns: Vec<Pattern>,
+    patterns: Vec<TilePattern>,
+    multiples: Vec<(u32, f64)>,
     inner_patterns: Vec<InnerPattern>,
     exit_rates: TiledFunction,
     sinks: Vec<TiledFunction>,
@@ -56,7 +65,14 @@ pub struct TiledGenerator {
 
 impl TiledGenerator {
     pub fn new(parts: TiledParts) -> Self {
-        let TiledParts { links, patterns, exit_rates, sinks, initial, restarts, rate_error } = parts;
+        let TiledParts {
+            linkage: Linkage { links, patterns, multiples },
+            exit_rates,
+            sinks,
+            initial,
+            restarts,
+            rate_error,
+        } = parts;
         let lengths = || (0..exit_rates.tiles.len()).map(|tile| exit_rates.in_tile(tile).1.len());
         let mut starts = vec![sinks.len() as u32];
         lengths().for_each(|length| starts.push(starts[starts.len() - 1] + length as u32));
@@ -66,6 +82,7 @@ impl TiledGenerator {
                 .map(|entries| entries.chunk_by(|a, b| a.target == b.target).map(<[_]>::len).max().unwrap_or(0)),
         );
 
+        let pattern_of = |link: &TileLink| multiples[link.pattern as usize].0 as usize;
         let (mut rows, mut outer, mut rest) = (Vec::new(), Vec::with_capacity(links.len()), &links[..]);
         let (mut inner_patterns, mut inner_of) = (vec![InnerPattern::default()], FxHashMap::default());
         let mut longest_sum = 0;
@@ -79,30 +96,31 @@ impl TiledGenerator {
                     continue;
                 }
                 inner = *inner_of.entry((link.pattern, length)).or_insert_with(|| {
-                    inner_patterns.push(InnerPattern::new(&patterns[link.pattern as usize], length));
+                    inner_patterns.push(InnerPattern::new(&patterns[pattern_of(link)], length));
                     inner_patterns.len() as u32 - 1
                 });
             }
-            longest_sum = longest_sum.max(1 + own.iter().map(|link| widths[link.pattern as usize]).sum::<usize>());
+            longest_sum = longest_sum.max(1 + own.iter().map(|link| widths[pattern_of(link)]).sum::<usize>());
             rows.push((first, inner));
         }
         rows.push((outer.len() as u32, 0));
 
         let of_inner = |inner: &InnerPattern| size_of_val(&inner.fresh[..]) + size_of_val(&inner.stale[..]);
         let mut generator = Self {
-            rate_count: links.iter().map(|link| patterns[link.pattern as usize].len()).sum(),
+            rate_count: links.iter().map(|link| patterns[pattern_of(link)].len()).sum(),
             pattern_bytes: patterns
                 .iter()
                 .map(|entries| size_of_val(&entries[..]))
                 .chain(inner_patterns.iter().map(of_inner))
                 .sum(),
-            patterns: patterns.into_iter().map(|entries| Pattern::new(&entries)).collect(),
+            patterns: patterns.into_iter().map(|entries| TilePattern::new(&entries)).collect(),
             longest_tile: lengths().max().unwrap_or(0),
             fastest_rate: exit_rates.largest(),
             links: outer,
             restarts: Vec::new(),
             is_irreducible: false,
             starts,
+            multiples,
             rows,
             inner_patterns,
             exit_rates,
@@ -164,15 +182,16 @@ impl TiledGenerator {
     fn gather<'v>(&self, tile: usize, from: impl Fn(usize) -> &'v [f64], inflows: &mut [f64]) -> &InnerPattern {
         let ((first, inner), (end, _), states) = (self.rows[tile], self.rows[tile + 1], self.states_of(tile));
         inflows.fill(0.0);
-        for &(source, pattern) in &self.links[first as usize..end as usize] {
-            self.patterns[pattern as usize].add_flows(from(source as usize), inflows);
+        for &(source, multiple) in &self.links[first as usize..end as usize] {
+            let (pattern, factor) = self.multiples[multiple as usize];
+            self.patterns[pattern as usize].add_flows(factor, from(source as usize), inflows);
         }
         let restarts = &self.restarts[self.restarts.partition_point(|restart| restart.0 < states.start)..];
         for &(state, rate) in restarts.iter().take_while(|restart| restart.0 < states.end) {
             inflows[state - states.start] += rate * from(0)[0];
         }
         let inner = &self.inner_patterns[inner as usize];
-        add_scattered(&inner.stale, from(states.start), inflows);
+        add_scattered(&inner.stale, 1.0, from(states.start), inflows);
         inner
     }
 
@@ -321,9 +340,10 @@ impl Generator for TiledGenerator {
             }
             let tile = self.tile_of(target);
             let (start, (first, inner)) = (self.starts[tile] as usize, self.rows[tile]);
-            for &(from, pattern) in &self.links[first as usize..self.rows[tile + 1].0 as usize] {
+            for &(from, multiple) in &self.links[first as usize..self.rows[tile + 1].0 as usize] {
+                let (pattern, factor) = self.multiples[multiple as usize];
                 let entries = self.patterns[pattern as usize].with_target(target - start);
-                entries.into_iter().for_each(|(source, rate)| visit(from as usize + source, target, rate));
+                entries.into_iter().for_each(|(source, rate)| visit(from as usize + source, target, factor * rate));
             }
             self.inner_patterns[inner as usize]
                 .with_target(target - start)

@@ -10,5 +10,5 @@ mod matrix;
 mod pattern;
 
 pub use function::TiledFunction;
-pub use matrix::{TileLink, TiledGenerator, TiledParts};
+pub use matrix::{Linkage, TileLink, TiledGenerator, TiledParts};
 pub use pattern::{LONGEST_TILE, PatternEntry};

@@ -11,7 +11,7 @@ pub struct PatternEntry {
 }
 
 /// Entries are sorted by target.
-pub enum Pattern {
+pub enum TilePattern {
     /// One rate from each of the first states of a tile to the same position in another. Most links have this form.
     Uniform {
         length: usize,
@@ -40,7 +40,7 @@ pub struct FreshSources {
     sources: [u16; FRESH_SOURCES],
 }
 
-impl Pattern {
+impl TilePattern {
     pub fn new(entries: &[PatternEntry]) -> Self {
         let is_diagonal = entries
             .iter()
@@ -56,9 +56,10 @@ impl Pattern {
     }
 
     #[inline(always)]
-    pub fn add_flows(&self, sources: &[f64], inflows: &mut [f64]) {
+    pub fn add_flows(&self, factor: f64, sources: &[f64], inflows: &mut [f64]) {
         match self {
             Self::Uniform { length, rate } => {
+                let rate = factor * rate;
                 inflows[..*length].iter_mut().zip(sources).for_each(|(inflow, source)| *inflow += rate * source);
             }
             Self::Diagonal(rates) => {
@@ -66,9 +67,9 @@ impl Pattern {
                     .iter_mut()
                     .zip(rates)
                     .zip(sources)
-                    .for_each(|((inflow, rate), source)| *inflow += rate * source);
+                    .for_each(|((inflow, rate), source)| *inflow += factor * rate * source);
             }
-            Self::Scattered(entries) => add_scattered(entries, sources, inflows),
+            Self::Scattered(entries) => add_scattered(entries, factor, sources, inflows),
         }
     }
 
@@ -115,9 +116,9 @@ impl FreshSources {
 }
 
 #[inline(always)]
-pub fn add_scattered(entries: &[PatternEntry], sources: &[f64], inflows: &mut [f64]) {
+pub fn add_scattered(entries: &[PatternEntry], factor: f64, sources: &[f64], inflows: &mut [f64]) {
     for entry in entries {
-        inflows[usize::from(entry.target)] += entry.rate * sources[usize::from(entry.source)];
+        inflows[usize::from(entry.target)] += factor * entry.rate * sources[usize::from(entry.source)];
     }
 }
 

@@ -5,7 +5,7 @@
 
 use super::problem::{Problem, Question, horizon};
 use super::series::{self, Series};
-use crate::markov::generator::split;
+use crate::markov::shares::split;
 use crate::markov::steady_state::Probabilities;
 use crate::markov::{Generator, Settings};
 use crate::numeric::underflow::{FLUSHED, LOST, flushed};

@@ -122,3 +122,15 @@ fn a_finite_closed_class_does_not_hide_an_infinite_one() {
         timed come: on -> on + q, rate 1; timed go: q -> (), rate 1, servers inf; measure m = steady(1 + #q);";
     solve(model).refuses("m", &["several closed sets"]);
 }
+
+#[test]
+fn nothing_earned_until_a_target_is_infinite_unless_that_is_sure() {
+    let model = |rate: f64| {
+        format!(
+            "place s = 1, q, idle; timed end: s -> (), rate 1, guard #s < 2; timed jam: s -> 2 * s, rate {rate}, guard #s < 2;
+            timed come: () -> q, rate 1; timed go: q -> (), rate 3; measure m = cumulative_until(#idle, #s == 0);"
+        )
+    };
+    solve_by(LikelyEngine, &model(0.5)).gives("m", f64::INFINITY);
+    solve_by(LikelyEngine, &model(0.0)).gives("m", 0.0);
+}

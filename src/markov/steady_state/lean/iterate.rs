@@ -5,6 +5,7 @@
 //! threads.
 
 use crate::markov::generator::{Direction, Generator};
+use crate::markov::shares::split;
 use crate::markov::steady_state::round::change;
 use crate::markov::steady_state::sweep::{SWEEPS_PER_STEP, relaxed};
 use crate::numeric::extrapolation::{Regularisation, least_norm_weights};
@@ -21,7 +22,7 @@ const PIECE: usize = 1 << 12;
 /// The changes have eight bits, so their products hold some five digits.
 const REGULARISATION: Regularisation = Regularisation { relative: 1e-7, absolute: 1e-33 };
 
-pub struct Iterate<'a, G> {
+pub struct SweptVector<'a, G> {
     generator: &'a G,
     pub vector: Vec<f64>,
     /// What each step of a round changed, as the first 16 bits of single precision. See [`change`].
@@ -34,7 +35,7 @@ pub struct Iterate<'a, G> {
     swept: usize,
 }
 
-impl<'a, G: Generator> Iterate<'a, G> {
+impl<'a, G: Generator> SweptVector<'a, G> {
     pub fn new(generator: &'a G, window: usize) -> Self {
         let (size, blocks) = (generator.size(), generator.blocks());
         let count = blocks.iter().map(|block| block.len().div_ceil(SLAB)).max().unwrap_or(0);
@@ -75,7 +76,7 @@ impl<'a, G: Generator> Iterate<'a, G> {
                     relaxed(old, balanced, relaxation)
                 });
             });
-            let parts = (parts_of(vector, slabs), parts_of(changes, slabs), &*copies).into_par_iter();
+            let parts = (split(vector, slabs), split(changes, slabs), &*copies).into_par_iter();
             largest =
                 parts.map(|(old, changes, new)| write_back(old, new, changes, keeps)).reduce(|| largest, u32::max);
         }
@@ -163,16 +164,6 @@ fn write_back(old: &mut [f64], new: &[f64], changes: &mut [u16], keeps: bool) ->
             largest
         },
     )
-}
-
-/// The parts of a vector in ranges that are in order.
-fn parts_of<'v, T>(mut vector: &'v mut [T], ranges: &[Range<usize>]) -> Vec<&'v mut [T]> {
-    let mut passed = 0;
-    let part = |range: &Range<usize>| {
-        let with_gap = vector.split_off_mut(..range.end - passed)?;
-        Some(&mut with_gap[range.start - std::mem::replace(&mut passed, range.end)..])
-    };
-    ranges.iter().filter_map(part).collect()
 }
 
 #[inline(always)]

@@ -1,6 +1,6 @@
 //! The three stages: a rough solution, a second start that must come back to it, and the rest of the way.
 
-use super::iterate::Iterate;
+use super::iterate::SweptVector;
 use crate::diagnostic::counted;
 use crate::markov::steady_state::basins::{LEVELS_PER_DOUBLING, shortened};
 use crate::markov::steady_state::iterate::{floor_error, rounding_error};
@@ -38,7 +38,7 @@ mod tuning {
 struct LeanSolver<'a, G> {
     generator: &'a G,
     settings: &'a Settings<'a>,
-    iterate: Iterate<'a, G>,
+    iterate: SweptVector<'a, G>,
     /// Of this stage.
     history: History,
     sweeps: usize,
@@ -49,7 +49,7 @@ struct LeanSolver<'a, G> {
     error: f64,
 }
 
-type Stage<T = ()> = Result<T, &'static str>;
+type StageEnd<T = ()> = Result<T, &'static str>;
 
 /// The chain is irreducible, and the caller has made sure of the least memory.
 pub fn solve(generator: &impl Generator, settings: &Settings) -> Stationary {
@@ -61,7 +61,7 @@ pub fn solve(generator: &impl Generator, settings: &Settings) -> Stationary {
     let mut solver = LeanSolver {
         generator,
         settings,
-        iterate: Iterate::new(generator, window.clamp(2, tuning::WINDOW)),
+        iterate: SweptVector::new(generator, window.clamp(2, tuning::WINDOW)),
         history: History::new(0.0),
         sweeps: 0,
         time: 0.0,
@@ -83,7 +83,7 @@ pub fn solve(generator: &impl Generator, settings: &Settings) -> Stationary {
 }
 
 impl<G: Generator> LeanSolver<'_, G> {
-    fn settle_roughly(&mut self) -> Stage {
+    fn settle_roughly(&mut self) -> StageEnd {
         self.add_spike()?;
         let vector = &mut self.iterate.vector;
         if vector.par_iter().all(|&entry| entry > tuning::STRONG_DRIFT) {
@@ -96,7 +96,7 @@ impl<G: Generator> LeanSolver<'_, G> {
         Ok(())
     }
 
-    fn start_again(&mut self) -> Stage {
+    fn start_again(&mut self) -> StageEnd {
         let mut rough = self.iterate.changes.pop().unwrap_or_default();
         rough.par_iter_mut().zip(&self.iterate.vector).for_each(|(rough, &entry)| *rough = shortened(entry));
         self.add_spike()?;
@@ -114,7 +114,7 @@ impl<G: Generator> LeanSolver<'_, G> {
         Ok(())
     }
 
-    fn finish(&mut self) -> Stage {
+    fn finish(&mut self) -> StageEnd {
         // The steps of a round are what the stopping test sees, and the error follows them.
         let least_step = NOISE * acceptance::ERROR_PER_CHANGE_AND_SWEEP;
         while self.error > self.settings.precision / 2.0 {
@@ -129,7 +129,7 @@ impl<G: Generator> LeanSolver<'_, G> {
 
     /// Puts most of the flow into a source of the first state, which a sweep reads before it changes anything, and
     /// begins a stage with one plain sweep.
-    fn add_spike(&mut self) -> Stage {
+    fn add_spike(&mut self) -> StageEnd {
         let mut fastest = (0, 0.0);
         self.generator.visit(0..1, |source, _, rate| fastest = if rate > fastest.1 { (source, rate) } else { fastest });
         self.iterate.vector[fastest.0] += acceptance::SPIKE * self.generator.fastest_rate() / fastest.1;
@@ -142,7 +142,7 @@ impl<G: Generator> LeanSolver<'_, G> {
     }
 
     /// Ends early once the error is small enough.
-    fn round(&mut self, tolerance: f64) -> Stage<Convergence> {
+    fn round(&mut self, tolerance: f64) -> StageEnd<Convergence> {
         let (first, activity) =
             (self.sweeps, format!("sweeps, changes about {:.0e}", self.history.last_step().min(1.0)));
         let per_round = self.iterate.sweeps_per_round();
@@ -167,6 +167,14 @@ impl<G: Generator> LeanSolver<'_, G> {
             self.iterate.relaxation = 1.0;
         }
         self.history.push(report);
+        if std::env::var("DBG").is_ok() {
+            eprintln!(
+                "{} {report:?} t {time:.0} err {:.1e} {error:.1e} w {}",
+                self.sweeps,
+                self.history.error(),
+                self.iterate.relaxation
+            );
+        }
         self.time += time;
         self.error = error + 2.0 * report.step;
         let budget = tuning::MOST_SWEEPS[usize::from(self.settings.is_last_resort)] / per_round as f64;
@@ -177,7 +185,7 @@ impl<G: Generator> LeanSolver<'_, G> {
         }
     }
 
-    fn normalise(&mut self) -> Stage {
+    fn normalise(&mut self) -> StageEnd {
         let total = normalise(&mut self.iterate.vector);
         if total.is_finite() && total > LEAST_UNDISTURBED { Ok(()) } else { Err("its numbers overflowed") }
     }
