@@ -38,6 +38,8 @@ pub use plain::{SMALL_GRAPH, most_busy_servers, plain_graph, refuse_fluid};
 pub use playback::{Dual, PreciseReader};
 pub use rewards::RewardVector;
 pub use single::{SingleEarnings, SingleSteps};
+#[cfg(feature = "internals")]
+pub use summary::summarise_diagram;
 pub use summary::{Summary, never_firing, summarise};
 pub use symbolic::{Abandoned, DiagramEffort, MOST_UNSTORED, MarkingSubset, StateSpace, UnstoredChain};
 pub use symmetry::Symmetry;

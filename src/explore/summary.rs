@@ -5,12 +5,13 @@ use super::graph::Graph;
 use super::plain::look_at_plain_graph;
 use super::symbolic::{Abandoned, DiagramEffort, StateSpace};
 use super::walk::Exploration;
-use crate::diagnostic::{Diagnostic, Kind, Span, listed};
+use crate::diagnostic::{Diagnostic, Kind, Monitor, Span, listed};
 use crate::markov::Generator;
 use crate::net::{Net, Node, Transition, TransitionId};
 use dashu_int::UBig;
 use indexmap::IndexMap;
 
+#[derive(Debug, PartialEq)]
 pub struct Summary {
     pub tangible: UBig,
     /// Ways from one tangible marking to another.
@@ -47,8 +48,7 @@ pub fn summarise(net: &Net, exploration: Exploration) -> Result<Summary, Diagnos
         if listing == Ok(true) || listing.as_ref().is_err_and(is_over) {
             break;
         }
-        let memory = limits.memory.saturating_sub(explorer.bytes());
-        match StateSpace::build(net, effort, memory, monitor).and_then(|space| of_diagram(net, space)) {
+        match summarise_diagram(net, effort, limits.memory.saturating_sub(explorer.bytes()), monitor) {
             Ok(summary) => {
                 limits.check_count(usize::try_from(&summary.tangible).unwrap_or(usize::MAX))?;
                 return Ok(summary);
@@ -63,7 +63,13 @@ pub fn summarise(net: &Net, exploration: Exploration) -> Result<Summary, Diagnos
     of_graph(net, &explorer.complete()?)
 }
 
-fn of_diagram(net: &Net, mut space: StateSpace) -> Result<Summary, Abandoned> {
+pub fn summarise_diagram(
+    net: &Net,
+    effort: DiagramEffort,
+    memory: usize,
+    monitor: &dyn Monitor,
+) -> Result<Summary, Abandoned> {
+    let mut space = StateSpace::build(net, effort, memory, monitor)?;
     let (dead, dead_examples) = space.dead_markings(DEAD_EXAMPLES)?;
     let (moves, never_fire) = (space.move_count()?, idle_names(net, &space.fired));
     Ok(Summary { tangible: space.count(), moves, dead, dead_examples, bounds: space.bounds(), never_fire })

@@ -1,4 +1,4 @@
-//! How work on a vector is shared among threads.
+//! How work on a vector is shared among threads, and among the lanes of vector instructions.
 
 use std::ops::Range;
 
@@ -17,4 +17,11 @@ pub fn split<'v, T>(mut vector: &'v mut [T], ranges: &[Range<usize>]) -> Vec<&'v
         Some(&mut with_gap[range.start - std::mem::replace(&mut passed, range.end)..])
     };
     ranges.iter().filter_map(part).collect()
+}
+
+/// Compiles the loops again for the widest vector instructions that the processor has. That reaches only what is
+/// inlined into the closure, which must be marked so itself.
+#[inline(always)]
+pub fn vectorised<T>(work: impl FnOnce() -> T) -> T {
+    pulp::Arch::new().dispatch(work)
 }

@@ -26,5 +26,9 @@ mod routing;
 mod simulator;
 #[path = "../../src/engines/slice/tests.rs"]
 mod slice;
+#[path = "../../src/explore/symbolic/tests.rs"]
+mod symbolic;
 #[path = "../../src/engines/truncation/tests/mod.rs"]
 mod truncation;
+#[path = "../../src/engines/unstored/tests.rs"]
+mod unstored;

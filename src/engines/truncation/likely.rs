@@ -24,6 +24,8 @@ pub struct LikelyEngine;
 /// A graph with so many markings takes ten seconds, so a small part of it is tried first: one marking in the next.
 const SLOW_GRAPH: f64 = 5e6;
 const TRIAL_SHARE: f64 = 50.0;
+/// A long run is worth a try on a part of a graph that is known to have so many.
+const WORTH_A_TRIAL: f64 = 3e5;
 /// Of markings that are expanded: in the first round, and in all, with a time bound and without. Each round doubles
 /// them.
 const FIRST_MARKINGS: usize = 64;
@@ -70,6 +72,7 @@ impl Engine for LikelyEngine {
         } else if request.query.kind.conditions().is_empty() {
             // The Markov chain would go on from there.
             !survey.explore_until_large()?
+                || (request.query.kind.time().is_none() && survey.findings.marking_count > Some(WORTH_A_TRIAL))
         } else {
             !survey.growing_places().is_empty()
         };
@@ -130,6 +133,9 @@ impl Engine for LikelyEngine {
                         reply
                     };
             }
+        }
+        if let Some(count) = survey.findings.marking_count.filter(|&count| count < SLOW_GRAPH) {
+            survey.findings.note_chain(count as usize);
         }
         survey.findings.has_left_out |= replies.iter().any(Result::is_ok);
         Ok(replies)

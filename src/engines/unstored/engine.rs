@@ -15,6 +15,8 @@ pub struct UnstoredEngine;
 
 /// A smaller chain is stored in a tenth of a second, and then has methods that no stiffness troubles.
 const LEAST_WORTH_IT: usize = 150_000;
+/// Sweeps take longer the more a place varies. Past this, the multilevel method of a stored chain is quicker.
+const MOST_SWEPT_RANGE: i64 = 60;
 /// Lumping must gain more than this to beat it.
 const MOST_LUMPING: f64 = 6.0;
 /// What a stored chain takes with its solver, if it has a dozen rates for each marking.
@@ -56,7 +58,12 @@ impl Engine for UnstoredEngine {
         }
         let Some(count) = survey.findings.marking_count else { return Ok(Cost::LastResort) };
         require_room(survey, |_| count)?;
-        Ok(if count >= LEAST_WORTH_IT as f64 { Cost::Unstored } else { Cost::LastResort })
+        let is_deep = survey
+            .diagram(DiagramEffort::Quick)?
+            .is_some_and(|space| space.bounds().iter().any(|range| range.1 - range.0 > MOST_SWEPT_RANGE));
+        let is_slower = count < LEAST_WORTH_IT as f64
+            || (is_deep && request.query.kind.time().is_none() && may_be_stored(survey, count));
+        Ok(if is_slower { Cost::LastResort } else { Cost::Unstored })
     }
 
     fn answer(&self, survey: &mut Survey, requests: &[&Request]) -> Result<Vec<Reply>, Refusal> {
@@ -79,9 +86,7 @@ impl Engine for UnstoredEngine {
         }
         let count = survey.findings.marking_count.unwrap_or(f64::INFINITY);
         require_room(survey, |_| count)?;
-        let may_be_stored = !is_forced
-            && survey.findings.no_graph.is_none()
-            && count as usize * STORED_BYTES_PER_MARKING <= options.limits.memory;
+        let may_be_stored = !is_forced && may_be_stored(survey, count);
         survey.forget_markings();
         let Some(space) = survey.diagram(effort)? else { return Err(Refusal::Needless) };
 
@@ -103,6 +108,11 @@ impl Engine for UnstoredEngine {
         }
         Ok(replies)
     }
+}
+
+fn may_be_stored(survey: &Survey, markings: f64) -> bool {
+    let is_open = survey.findings.no_graph.is_none() && survey.findings.graph().is_none();
+    is_open && markings * STORED_BYTES_PER_MARKING as f64 <= survey.options.limits.memory as f64
 }
 
 /// The stored chain's refusal tells of the size, so this one need not.

@@ -39,6 +39,8 @@ pub struct StepBudget<'a> {
     monitor: &'a dyn Monitor,
 }
 
+/// Whatever spends steps has first missed a cache, which takes as long as so many.
+const STEPS_PER_CALL: usize = 6;
 /// About a millisecond's worth.
 const STEPS_PER_REVIEW: usize = 20_000;
 
@@ -46,8 +48,8 @@ impl DiagramEffort {
     pub fn steps(self) -> usize {
         match self {
             Self::Quick => 600_000,
-            Self::Fair => 15_000_000,
-            Self::Utmost => 500_000_000,
+            Self::Fair => 20_000_000,
+            Self::Utmost => 1_000_000_000,
         }
     }
 }
@@ -101,7 +103,7 @@ impl<'a> StepBudget<'a> {
     /// Tells whether a review is due.
     #[inline]
     pub(super) fn add(&mut self, steps: usize) -> bool {
-        self.steps += steps + 1;
+        self.steps += steps + STEPS_PER_CALL;
         self.steps > self.next_review
     }
 

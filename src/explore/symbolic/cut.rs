@@ -14,7 +14,7 @@ const LINK: f64 = 8.0;
 const ALIGNED_RATE: f64 = 0.25;
 const SCATTERED_RATE: f64 = 1.0;
 /// Making a pattern, and missing it in the cache, spread over a hundred sweeps.
-const PATTERN_ENTRY: f64 = 4.0;
+const PATTERN_ENTRY: f64 = 10.0;
 
 /// The first level below the cut.
 pub fn best_cut(forest: &mut Forest, census: &mut MarkingCounts, set: Mdd, rates: &ByShift) -> Afforded<usize> {

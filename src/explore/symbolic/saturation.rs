@@ -10,7 +10,7 @@ use super::forest::{Combination, Mdd, MddEdge, Shift, counted_in_32_bits};
 use super::reading::BYTES_PER_ENTRY;
 use crate::net::with_stack;
 use rustc_hash::FxHashMap;
-use std::collections::VecDeque;
+use std::collections::BinaryHeap;
 
 struct Saturation<'r, 'a> {
     rule: &'r mut SymbolicRule<'a>,
@@ -57,9 +57,10 @@ impl Saturation<'_, '_> {
         let branches = self.rule.forest.branches(node);
         let mut children: FxHashMap<u32, (Mdd, bool)> =
             branches.iter().map(|&(tokens, child)| (tokens, (child, true))).collect();
-        let mut waiting: VecDeque<u32> = branches.iter().map(|branch| branch.0).collect();
+        // As measured, the fullest first makes fewer nodes than the emptiest, the oldest or the newest.
+        let mut waiting: BinaryHeap<u32> = branches.iter().map(|branch| branch.0).collect();
         let mut reached = Vec::new();
-        while let Some(tokens) = waiting.pop_front() {
+        while let Some(tokens) = waiting.pop() {
             children.entry(tokens).and_modify(|entry| entry.1 = false);
             for index in 0..self.rule.by_top[level].len() {
                 self.fire_from((tokens, children[&tokens].0), level, self.rule.by_top[level][index], &mut reached)?;
@@ -68,7 +69,7 @@ impl Saturation<'_, '_> {
                     let (child, waits) = children.entry(tokens).or_insert((Mdd::EMPTY, false));
                     let grown = self.rule.forest.combine(Combination::Union, *child, more)?;
                     if std::mem::replace(child, grown) != grown && !std::mem::replace(waits, true) {
-                        waiting.push_back(tokens);
+                        waiting.push(tokens);
                     }
                 }
             }

@@ -44,9 +44,6 @@ impl<'a> StateSpace<'a> {
         };
         // Which end is on top can change the work a thousandfold, and no measure of the structure tells which.
         let order = place_order(net, ORDERING_STEPS * most_steps.min(DiagramEffort::Fair.steps()));
-        if std::env::var("DBG").is_ok() {
-            eprintln!("{:?}", Vec::from_iter(order.iter().map(|&p| &net.places[p].name)));
-        }
         let reversed = order.iter().rev().copied().collect();
         let (mut rule, markings) = match rayon::join(|| saturate(order), || saturate(reversed)) {
             (Ok(a), Ok(b)) => std::cmp::min_by_key(a, b, |built| built.0.forest.budget.steps()),

@@ -45,9 +45,6 @@ impl Tiling {
         start: &[i64],
     ) -> Afforded<(Self, Linkage)> {
         let (cut, layers) = (best_cut(forest, census, set, rates)?, forest.layers(set));
-        if std::env::var("DBG").is_ok() {
-            eprintln!("cut {cut} top tokens {start:?}");
-        }
         let shifts = Vec::from_iter(rates.keys().copied());
         let shapes = TileShapes::new(forest, &Vec::from_iter(layers[cut].keys().copied()), cut, start, &shifts)?;
         let mut tiling = Self { set, cut, shapes, offsets: FxHashMap::default(), tiles: Vec::new(), starts: vec![0] };

@@ -1,6 +1,7 @@
 //! What an elimination leaves, and the substitutions that read it.
 
 use super::plan::EliminationPlan;
+use crate::markov::shares::vectorised;
 use crate::numeric::underflow::FLUSHED;
 use crate::numeric::{Wide, sum};
 
@@ -61,8 +62,7 @@ impl Factors<'_> {
 
     /// Turns the chances of starting in each state into the expected time spent in each before the last is reached.
     pub fn solve(&self, vector: &mut [f64]) {
-        // Compiles the loops again for the widest vector instructions that the processor has.
-        pulp::Arch::new().dispatch(
+        vectorised(
             #[inline(always)]
             || self.substitute(vector),
         );

@@ -1,10 +1,10 @@
 //! The tiles and their links as a [`Generator`].
 
 use super::function::TiledFunction;
-use super::pattern::{InnerPattern, PatternEntry, TilePattern, add_scattered};
+use super::pattern::{InnerPattern, PatternEntry, TilePattern, UniformBatch, add_scattered};
 use crate::markov::Ctmc;
 use crate::markov::generator::{Direction, Generator};
-use crate::markov::shares::shares_worth_waking;
+use crate::markov::shares::{shares_worth_waking, vectorised};
 use rustc_hash::FxHashMap;
 use std::ops::Range;
 
@@ -181,11 +181,18 @@ impl TiledGenerator {
     #[inline(always)]
     fn gather<'v>(&self, tile: usize, from: impl Fn(usize) -> &'v [f64], inflows: &mut [f64]) -> &InnerPattern {
         let ((first, inner), (end, _), states) = (self.rows[tile], self.rows[tile + 1], self.states_of(tile));
+        let mut batch = UniformBatch::default();
         inflows.fill(0.0);
         for &(source, multiple) in &self.links[first as usize..end as usize] {
             let (pattern, factor) = self.multiples[multiple as usize];
-            self.patterns[pattern as usize].add_flows(factor, from(source as usize), inflows);
+            match self.patterns[pattern as usize] {
+                TilePattern::Uniform { length, rate } if length == inflows.len() => {
+                    batch.push(factor * rate, from(source as usize), inflows)
+                }
+                ref pattern => pattern.add_flows(factor, from(source as usize), inflows),
+            }
         }
+        batch.flush(inflows);
         let restarts = &self.restarts[self.restarts.partition_point(|restart| restart.0 < states.start)..];
         for &(state, rate) in restarts.iter().take_while(|restart| restart.0 < states.end) {
             inflows[state - states.start] += rate * from(0)[0];
@@ -222,7 +229,7 @@ impl TiledGenerator {
         for (index, (fresh, (inflow, stay))) in
             inner.fresh.iter().zip(scratch[..states.len()].iter().zip(&scratch[states.len()..])).enumerate()
         {
-            own[index] = update(own[index], (inflow + fresh.inflow(own)) * stay);
+            own[index] = update(own[index], fresh.inflow(*inflow, own) * stay);
         }
     }
 
@@ -281,15 +288,14 @@ impl Generator for TiledGenerator {
             let inflow = self.means(&self.sinks[sink], vector).0;
             result[sink - first] = finish(vector[sink], inflow - vector[sink] * self.exit_rate(sink));
         }
-        // Compiles the loops again for the widest vector instructions that the processor has.
-        pulp::Arch::new().dispatch(
+        vectorised(
             #[inline(always)]
             || {
                 for tile in self.tiles_in(first..first + result.len()) {
                     let states = self.states_of(tile);
                     let (flows, own) = (&mut result[states.start - first..states.end - first], &vector[states]);
                     let inner = self.gather(tile, |state| &vector[state..], flows);
-                    flows.iter_mut().zip(&inner.fresh).for_each(|(flow, fresh)| *flow += fresh.inflow(own));
+                    flows.iter_mut().zip(&inner.fresh).for_each(|(flow, fresh)| *flow = fresh.inflow(*flow, own));
                     let (constant, exit_rates) = self.exit_rates.in_tile(tile);
                     for (flow, (&entry, exit_rate)) in flows.iter_mut().zip(own.iter().zip(exit_rates)) {
                         *flow = finish(entry, *flow - entry * (constant + exit_rate));
@@ -317,7 +323,7 @@ impl Generator for TiledGenerator {
             part[sink - first] = update(part[sink - first], inflow / self.exit_rate(sink));
         }
         let (tiles, mut scratch) = (self.tiles_in(states), vec![0.0; 2 * self.longest_tile]);
-        pulp::Arch::new().dispatch(
+        vectorised(
             #[inline(always)]
             || {
                 for step in 0..tiles.len() {

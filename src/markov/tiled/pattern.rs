@@ -91,7 +91,8 @@ impl InnerPattern {
                 row.iter().partition(|entry| entry.source < entry.target);
             earlier.sort_by(|a, b| b.rate.total_cmp(&a.rate));
             stale.extend(earlier.drain(FRESH_SOURCES.min(earlier.len())..).chain(later));
-            for (slot, entry) in earlier.iter().enumerate() {
+            earlier.sort_by_key(|entry| entry.source);
+            for (slot, entry) in (FRESH_SOURCES - earlier.len()..).zip(&earlier) {
                 let own = &mut fresh[usize::from(entry.target)];
                 (own.sources[slot], own.rates[slot]) = (entry.source, entry.rate);
             }
@@ -108,10 +109,11 @@ impl InnerPattern {
 
 impl FreshSources {
     #[inline(always)]
-    pub fn inflow(&self, tile: &[f64]) -> f64 {
+    pub fn inflow(&self, other: f64, tile: &[f64]) -> f64 {
         let [first, second, third] =
             std::array::from_fn(|slot| self.rates[slot] * tile[usize::from(self.sources[slot])]);
-        first + (second + third)
+        // The last source is the latest to be ready.
+        (other + first) + second + third
     }
 }
 
@@ -127,4 +129,42 @@ fn scattered_into(entries: &[PatternEntry], target: usize) -> impl Iterator<Item
     from.iter()
         .take_while(move |entry| usize::from(entry.target) == target)
         .map(|entry| (entry.source.into(), entry.rate))
+}
+
+/// Uniform links over a whole tile, which are added up four at a time. That spares loads and stores, and has the memory
+/// fetch their sources together.
+#[derive(Default)]
+pub struct UniformBatch<'v> {
+    links: [(f64, &'v [f64]); 4],
+    count: usize,
+}
+
+impl<'v> UniformBatch<'v> {
+    #[inline(always)]
+    pub fn push(&mut self, rate: f64, sources: &'v [f64], inflows: &mut [f64]) {
+        self.links[self.count] = (rate, sources);
+        self.count += 1;
+        if self.count == self.links.len() {
+            self.flush(inflows);
+        }
+    }
+
+    #[inline(always)]
+    pub fn flush(&mut self, inflows: &mut [f64]) {
+        let (count, length) = (std::mem::take(&mut self.count), inflows.len());
+        if count == 0 {
+            return;
+        }
+        let link = |slot: usize| {
+            if slot < count {
+                (self.links[slot].0, &self.links[slot].1[..length])
+            } else {
+                (0.0, &self.links[0].1[..length])
+            }
+        };
+        let (a, b, c, d) = (link(0), link(1), link(2), link(3));
+        for (index, inflow) in inflows.iter_mut().enumerate() {
+            *inflow += (a.0 * a.1[index] + b.0 * b.1[index]) + (c.0 * c.1[index] + d.0 * d.1[index]);
+        }
+    }
 }

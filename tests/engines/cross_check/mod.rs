@@ -1,8 +1,10 @@
 //! Random nets through every engine that accepts them. All answers must agree within their errors.
 //!
 //! `nets` writes the models, `witnesses` asks for each answer in every way that there is, and this file compares them.
+//! `facts` compares two ways to count the markings.
 
 mod dice;
+mod facts;
 mod nets;
 mod witnesses;
 
@@ -40,6 +42,10 @@ impl Tally {
 
     fn of(seed: u64) -> Self {
         let (net, mut tally) = (RandomNet::new(seed), Self::default());
+        match facts::compare(&net.text()) {
+            Ok(was_compared) => _ = tally.answers.insert(facts::DIAGRAM, was_compared.into()),
+            Err(conflict) => tally.conflicts.push(format!("net {seed}:\n{conflict}\n{}", net.text())),
+        }
         let Some(hearing) = witnesses::hear(&net) else { return Self { invalid_nets: 1, ..tally } };
         tally.measures = net.measures.len();
         hearing.refusals.into_iter().for_each(|why| *tally.refusals.entry(why).or_default() += 1);
@@ -87,7 +93,7 @@ fn cross_check(seeds: &[u64]) {
     println!("{:>9} measures", tally.measures);
     tally.refusals.iter().for_each(|(why, count)| println!("{count:>9} refused: {why}"));
     assert!(tally.conflicts.is_empty(), "{} nets disagree, and are printed above", tally.conflicts.len());
-    for witness in witnesses::all() {
+    for witness in witnesses::all().chain([facts::DIAGRAM]) {
         assert!(tally.answers.get(witness).is_some_and(|&count| count > 0), "{witness} never answered");
     }
 }

@@ -5,7 +5,7 @@
 //! threads.
 
 use crate::markov::generator::{Direction, Generator};
-use crate::markov::shares::split;
+use crate::markov::shares::{split, vectorised};
 use crate::markov::steady_state::round::change;
 use crate::markov::steady_state::sweep::{SWEEPS_PER_STEP, relaxed};
 use crate::numeric::extrapolation::{Regularisation, least_norm_weights};
@@ -88,24 +88,31 @@ impl<'a, G: Generator> SweptVector<'a, G> {
     pub fn extrapolate(&mut self) -> (RoundReport, f64) {
         let factors = self.factors();
         let piece = |(index, vector): (usize, &mut [f64])| {
-            let (mut jumps, mut moves) = ([0.0; PIECE], [0.0; PIECE]);
-            for (changes, &factor) in self.changes.iter().zip(&factors) {
-                for ((jump, moved), &change) in jumps.iter_mut().zip(&mut moves).zip(&changes[index * PIECE..]) {
-                    *jump += factor * widened(change);
-                    *moved += widened(change);
-                }
-            }
-            let (mut step, mut growth) = (0, 0);
-            for ((entry, jump), moved) in vector.iter_mut().zip(jumps).zip(moves) {
-                // Where a state is still far from its value, ratios do not add up, and a jump is a guess.
-                let jump = if moved.abs() < 1.0 { jump.clamp(-1.0, 1.0) } else { 0.0 };
-                let watched = if *entry > LEAST_PRECISE { u32::MAX } else { 0 };
-                *entry *= (2.0 + f64::from(jump)) / (2.0 - f64::from(jump));
-                // Positive floats are ordered as their bits are, and a maximum of those has vector instructions.
-                step = step.max(watched & (moved + jump).abs().to_bits().max(moved.abs().to_bits()));
-                growth = growth.max(if moved > 0.0 { watched & moved.to_bits() } else { 0 });
-            }
-            (step, growth)
+            vectorised(
+                #[inline(always)]
+                || {
+                    let (mut jumps, mut moves) = ([0.0; PIECE], [0.0; PIECE]);
+                    for (changes, &factor) in self.changes.iter().zip(&factors) {
+                        for ((jump, moved), &change) in
+                            jumps.iter_mut().zip(moves.iter_mut()).zip(&changes[index * PIECE..])
+                        {
+                            *jump += factor * widened(change);
+                            *moved += widened(change);
+                        }
+                    }
+                    let (mut step, mut growth) = (0, 0);
+                    for ((entry, &jump), &moved) in vector.iter_mut().zip(&jumps).zip(&moves) {
+                        // Where a state is still far from its value, ratios do not add up, and a jump is a guess.
+                        let jump = if moved.abs() < 1.0 { jump.clamp(-1.0, 1.0) } else { 0.0 };
+                        let watched = if *entry > LEAST_PRECISE { u32::MAX } else { 0 };
+                        *entry *= (2.0 + f64::from(jump)) / (2.0 - f64::from(jump));
+                        // Positive floats are ordered as their bits are, and a maximum of those has vector instructions.
+                        step = step.max(watched & (moved + jump).abs().to_bits().max(moved.abs().to_bits()));
+                        growth = growth.max(if moved > 0.0 { watched & moved.to_bits() } else { 0 });
+                    }
+                    (step, growth)
+                },
+            )
         };
         let pieces = self.vector.par_chunks_mut(PIECE).enumerate().map(piece);
         let (step, growth) = pieces.reduce(|| (0, 0), |a, b| (a.0.max(b.0), a.1.max(b.1)));
@@ -120,22 +127,30 @@ impl<'a, G: Generator> SweptVector<'a, G> {
         const LANES: usize = 8;
         let count = self.changes.len();
         let piece = |(index, vector): (usize, &[f64])| {
-            let mut columns = vec![[0.0_f32; PIECE]; count];
-            for (column, changes) in columns.iter_mut().zip(&self.changes) {
-                for ((watched, &change), &entry) in column.iter_mut().zip(&changes[index * PIECE..]).zip(vector) {
-                    *watched = if entry > LEAST_PRECISE { widened(change) } else { 0.0 };
-                }
-            }
-            let mut gram = Mat::<f64>::zeros(count, count);
-            for (row, column) in (0..count).flat_map(|row| (0..=row).map(move |column| (row, column))) {
-                let mut sums = [0.0_f32; LANES];
-                for (a, b) in columns[row].as_chunks::<LANES>().0.iter().zip(columns[column].as_chunks::<LANES>().0) {
-                    (0..LANES).for_each(|lane| sums[lane] += a[lane] * b[lane]);
-                }
-                gram[(row, column)] = sums.iter().copied().map(f64::from).sum();
-                gram[(column, row)] = gram[(row, column)];
-            }
-            gram
+            vectorised(
+                #[inline(always)]
+                || {
+                    let mut columns = vec![[0.0_f32; PIECE]; count];
+                    for (column, changes) in columns.iter_mut().zip(&self.changes) {
+                        for ((watched, &change), &entry) in column.iter_mut().zip(&changes[index * PIECE..]).zip(vector)
+                        {
+                            *watched = widened(change & if entry > LEAST_PRECISE { u16::MAX } else { 0 });
+                        }
+                    }
+                    let mut gram = Mat::<f64>::zeros(count, count);
+                    for (row, column) in (0..count).flat_map(|row| (0..=row).map(move |column| (row, column))) {
+                        let mut sums = [0.0_f32; LANES];
+                        for (a, b) in
+                            columns[row].as_chunks::<LANES>().0.iter().zip(columns[column].as_chunks::<LANES>().0)
+                        {
+                            (0..LANES).for_each(|lane| sums[lane] += a[lane] * b[lane]);
+                        }
+                        gram[(row, column)] = sums.iter().copied().map(f64::from).sum();
+                        gram[(column, row)] = gram[(row, column)];
+                    }
+                    gram
+                },
+            )
         };
         let of_run = |(run, vector): (usize, &[f64])| {
             let pieces = (run * (SLAB / PIECE)..).zip(vector.chunks(PIECE));
@@ -152,7 +167,7 @@ impl<'a, G: Generator> SweptVector<'a, G> {
 /// Gives the bits of the largest change.
 fn write_back(old: &mut [f64], new: &[f64], changes: &mut [u16], keeps: bool) -> u32 {
     let kept = if keeps { u16::MAX } else { 0 };
-    pulp::Arch::new().dispatch(
+    vectorised(
         #[inline(always)]
         || {
             let mut largest = 0;

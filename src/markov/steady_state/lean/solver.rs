@@ -6,6 +6,7 @@ use crate::markov::steady_state::basins::{LEVELS_PER_DOUBLING, shortened};
 use crate::markov::steady_state::iterate::{floor_error, rounding_error};
 use crate::markov::steady_state::round::normalise;
 use crate::markov::steady_state::stationary::Stationary;
+use crate::markov::steady_state::sweep::SWEEPS_PER_STEP;
 use crate::markov::{Generator, Settings};
 use crate::numeric::stopping::{Convergence, History, NOISE};
 use crate::numeric::underflow::{LEAST_PRECISE, LEAST_UNDISTURBED};
@@ -19,6 +20,8 @@ pub const LEAST_BYTES_PER_STATE: usize = 12;
 mod acceptance {
     /// The second start has so many times the flow of the first, at least, in one state.
     pub const SPIKE: f64 = 100.0;
+    /// Of the precision. The rest is for the sums that are made of the probabilities.
+    pub const SHARE: f64 = 0.9;
     /// Half of what is left goes in each time to separation, which makes 2. Changes can have both signs, which makes 4.
     pub const ERROR_PER_CHANGE_AND_SWEEP: f64 = 4.0;
 }
@@ -26,9 +29,9 @@ mod acceptance {
 /// Empirical. These decide how long it takes.
 mod tuning {
     pub const WINDOW: usize = 4;
-    pub const RELAXATION: f64 = 1.1;
+    pub const RELAXATION: f64 = 1.2;
     /// The first solution is well within the factor of 2 that the second must come.
-    pub const ROUGH: f64 = 0.2;
+    pub const ROUGH: f64 = 0.25;
     /// A first sweep from one state is a better start than the uniform distribution if it spans this much.
     pub const STRONG_DRIFT: f64 = 1e-20;
     /// In each stage, where another method is left and where none is.
@@ -90,8 +93,9 @@ impl<G: Generator> LeanSolver<'_, G> {
             vector.fill(1.0);
             normalise(vector);
         }
-        self.iterate.relaxation = tuning::RELAXATION;
-        while self.round(tuning::ROUGH)? == Convergence::Running {}
+        while self.history.error() > tuning::ROUGH {
+            self.round(tuning::ROUGH)?;
+        }
         self.settings.monitor.explain(&format!("{METHOD}: roughly settled after {}", counted(self.sweeps, "sweep")));
         Ok(())
     }
@@ -106,7 +110,7 @@ impl<G: Generator> LeanSolver<'_, G> {
             }
         }
         self.iterate.changes.push(rough);
-        self.separation_time = self.time;
+        (self.separation_time, self.iterate.relaxation) = (self.time, tuning::RELAXATION);
         let (sweeps, time) = (counted(self.sweeps, "sweep"), self.time);
         self.settings
             .monitor
@@ -117,7 +121,7 @@ impl<G: Generator> LeanSolver<'_, G> {
     fn finish(&mut self) -> StageEnd {
         // The steps of a round are what the stopping test sees, and the error follows them.
         let least_step = NOISE * acceptance::ERROR_PER_CHANGE_AND_SWEEP;
-        while self.error > self.settings.precision / 2.0 {
+        while self.error > acceptance::SHARE * self.settings.precision {
             let before = self.error;
             self.round((self.settings.precision / self.separation_time).max(least_step))?;
             if self.error >= before && self.history.last_step() <= self.generator.longest_sum() as f64 * NOISE {
@@ -133,10 +137,10 @@ impl<G: Generator> LeanSolver<'_, G> {
         let mut fastest = (0, 0.0);
         self.generator.visit(0..1, |source, _, rate| fastest = if rate > fastest.1 { (source, rate) } else { fastest });
         self.iterate.vector[fastest.0] += acceptance::SPIKE * self.generator.fastest_rate() / fastest.1;
-        let relaxation = std::mem::replace(&mut self.iterate.relaxation, 1.0);
+        self.iterate.relaxation = 1.0;
         self.iterate.begin_round();
         self.iterate.sweep();
-        (self.iterate.relaxation, self.sweeps) = (relaxation, self.sweeps + 1);
+        (self.iterate.relaxation, self.sweeps) = (tuning::RELAXATION, self.sweeps + 1);
         (self.history, self.time) = (History::new(0.0), 1.0);
         self.normalise()
     }
@@ -149,38 +153,33 @@ impl<G: Generator> LeanSolver<'_, G> {
         let rounds_left = self.history.rounds_left(self.settings.precision / self.time.min(self.separation_time));
         let total = rounds_left.map(|rounds| (first + per_round * (1 + rounds as usize)) as u64);
         self.iterate.begin_round();
-        for _ in 0..per_round {
+        let mut earlier_changes = [f64::INFINITY; SWEEPS_PER_STEP];
+        for sweep in 0..per_round {
             self.settings.monitor.progress(&activity, self.sweeps as u64, total);
             let change = self.iterate.sweep() + f64::EPSILON;
             self.sweeps += 1;
+            // Over-relaxation halves the work on some chains and diverges on others, so a stage ends it once it harms.
+            if change > std::mem::replace(&mut earlier_changes[sweep % SWEEPS_PER_STEP], change) {
+                self.iterate.relaxation = 1.0;
+            }
             self.error =
                 acceptance::ERROR_PER_CHANGE_AND_SWEEP * change * self.separation_time + rounding_error(self.generator);
-            if self.error <= self.settings.precision / 2.0 {
+            if self.error <= acceptance::SHARE * self.settings.precision {
                 return Ok(Convergence::Converged);
             }
         }
         let error = std::mem::replace(&mut self.error, f64::INFINITY);
         let (report, time) = self.iterate.extrapolate();
         self.normalise()?;
-        // Over-relaxation halves the work on some chains, and diverges on others.
-        if report.step > self.history.last_step() {
-            self.iterate.relaxation = 1.0;
-        }
         self.history.push(report);
-        if std::env::var("DBG").is_ok() {
-            eprintln!(
-                "{} {report:?} t {time:.0} err {:.1e} {error:.1e} w {}",
-                self.sweeps,
-                self.history.error(),
-                self.iterate.relaxation
-            );
-        }
         self.time += time;
         self.error = error + 2.0 * report.step;
         let budget = tuning::MOST_SWEEPS[usize::from(self.settings.is_last_resort)] / per_round as f64;
         match self.history.status(tolerance, budget) {
-            Convergence::GaveUp(_) => Err("it converges too slowly"),
             _ if self.history.rounds() as f64 > budget => Err("it converges too slowly"),
+            // While a front of probability moves through the chain, the steps are all as long as they can be.
+            Convergence::GaveUp(_) if self.settings.is_last_resort && report.step > 1.0 => Ok(Convergence::Running),
+            Convergence::GaveUp(_) => Err("it converges too slowly"),
             status @ (Convergence::Running | Convergence::Converged) => Ok(status),
         }
     }
