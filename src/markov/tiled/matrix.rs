@@ -189,7 +189,9 @@ impl TiledGenerator {
                 TilePattern::Uniform { length, rate } if length == inflows.len() => {
                     batch.push(factor * rate, from(source as usize), inflows)
                 }
-                ref pattern => pattern.add_flows(factor, from(source as usize), inflows),
+                ref pattern @ (TilePattern::Uniform { .. } | TilePattern::Diagonal(_) | TilePattern::Scattered(_)) => {
+                    pattern.add_flows(factor, from(source as usize), inflows)
+                }
             }
         }
         batch.flush(inflows);

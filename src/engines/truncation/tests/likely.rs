@@ -131,6 +131,7 @@ fn nothing_earned_until_a_target_is_infinite_unless_that_is_sure() {
             timed come: () -> q, rate 1; timed go: q -> (), rate 3; measure m = cumulative_until(#idle, #s == 0);"
         )
     };
-    solve_by(LikelyEngine, &model(0.5)).gives("m", f64::INFINITY);
+    solve_by(LikelyEngine, &model(0.5)).refuses("m", &["several closed sets"]);
+    solve(&model(0.5)).gives("m", f64::INFINITY);
     solve_by(LikelyEngine, &model(0.0)).gives("m", 0.0);
 }
