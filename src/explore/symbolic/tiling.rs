@@ -31,6 +31,8 @@ type Stem = (Mdd, u32);
 type Shifted = [(Shift, Mdd)];
 type TileVisitor<'v> = dyn FnMut(&mut Forest, [Stem; 2], &Shifted) -> Afforded<()> + 'v;
 
+/// About what the cache of one core holds.
+const CACHED_STATES: usize = 100_000;
 /// While they are sorted and handed over: a link, and a tile with what a function holds for it.
 const BYTES_PER_LINK: usize = 40;
 const BYTES_PER_TILE: usize = 64;
@@ -59,6 +61,7 @@ impl Tiling {
         let mut linkage = tiling.links(forest, rates)?;
         let links = &mut linkage.links;
         tiling.tiles = breadth_first(links, tiling.paths(set) as usize, tiling.path_of(forest, start).1);
+        tiling.keep_neighbours_close(forest, census);
         for link in &mut *links {
             (link.source, link.target) = (tiling.tiles[link.source as usize], tiling.tiles[link.target as usize]);
         }
@@ -179,6 +182,25 @@ impl Tiling {
             }
         }
         Ok(())
+    }
+
+    /// Puts the tiles under each small node together, in the order of the first of them, so that most of the sources of
+    /// a tile are still in the cache.
+    fn keep_neighbours_close(&mut self, forest: &Forest, census: &mut MarkingCounts) {
+        let (mut order, mut pending) = (Vec::with_capacity(self.tiles.len()), vec![(self.set, 0)]);
+        while let Some((node, first)) = pending.pop() {
+            if let Some(offsets) = self.offsets.get(&node).filter(|_| census.size(forest, node) > CACHED_STATES) {
+                pending.extend(
+                    forest.branches(node).iter().zip(offsets).map(|(branch, offset)| (branch.1, first + offset)),
+                );
+                continue;
+            }
+            let paths = first..first + self.paths(node);
+            let earliest = paths.clone().map(|path| self.tiles[path as usize]).min();
+            order.extend(paths.map(|path| (earliest, self.tiles[path as usize], path)));
+        }
+        order.sort_unstable();
+        (0..).zip(order).for_each(|(tile, (_, _, path))| self.tiles[path as usize] = tile);
     }
 
     fn paths(&self, node: Mdd) -> u32 {

@@ -27,7 +27,6 @@ pub struct SweptVector<'a, G> {
     pub vector: Vec<f64>,
     /// What each step of a round changed, as the first 16 bits of single precision. See [`change`].
     pub changes: Vec<Vec<u16>>,
-    pub relaxation: f64,
     /// The slabs that are swept at once, in order.
     stages: Vec<Vec<Range<usize>>>,
     copies: Vec<Vec<f64>>,
@@ -48,7 +47,6 @@ impl<'a, G: Generator> SweptVector<'a, G> {
             generator,
             vector: vec![FLOOR; size],
             changes: (0..window).map(|_| vec![0; size]).collect(),
-            relaxation: 1.0,
             stages: (0..count).map(|stage| blocks.iter().map(|block| slab(block, stage)).collect()).collect(),
             copies: vec![Vec::new(); blocks.len()],
             swept: 0,
@@ -64,15 +62,15 @@ impl<'a, G: Generator> SweptVector<'a, G> {
     }
 
     /// Gives the largest relative change of an entry that is not near the floor. It is NaN after an overflow.
-    pub fn sweep(&mut self) -> f64 {
-        let Self { generator, relaxation, swept, ref stages, ref mut vector, ref mut changes, ref mut copies } = *self;
+    pub fn sweep(&mut self, relaxation: f64) -> f64 {
+        let Self { generator, swept, ref stages, ref mut vector, ref mut changes, ref mut copies } = *self;
         let (changes, keeps) = (&mut changes[swept / SWEEPS_PER_STEP], !swept.is_multiple_of(SWEEPS_PER_STEP));
         let mut largest = 0;
         for slabs in stages {
             slabs.par_iter().zip(&mut *copies).for_each(|(slab, copy)| {
                 copy.clear();
                 copy.extend_from_slice(&vector[slab.clone()]);
-                generator.sweep(slab.start, copy, vector, Direction::Forwards, |old, balanced| {
+                generator.sweep(slab.start, copy, vector, Direction::Forwards, move |old, balanced| {
                     relaxed(old, balanced, relaxation)
                 });
             });

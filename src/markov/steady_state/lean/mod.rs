@@ -7,6 +7,7 @@
 //! no probability by more than the part d, the error of each is then at most 4 d T.
 
 mod iterate;
+mod relaxation;
 mod solver;
 
 pub use solver::{LEAST_BYTES_PER_STATE, solve};

@@ -1,12 +1,12 @@
 //! The three stages: a rough solution, a second start that must come back to it, and the rest of the way.
 
 use super::iterate::SweptVector;
+use super::relaxation::Relaxation;
 use crate::diagnostic::counted;
 use crate::markov::steady_state::basins::{LEVELS_PER_DOUBLING, shortened};
 use crate::markov::steady_state::iterate::{floor_error, rounding_error};
 use crate::markov::steady_state::round::normalise;
 use crate::markov::steady_state::stationary::Stationary;
-use crate::markov::steady_state::sweep::SWEEPS_PER_STEP;
 use crate::markov::{Generator, Settings};
 use crate::numeric::stopping::{Convergence, History, NOISE};
 use crate::numeric::underflow::{LEAST_PRECISE, LEAST_UNDISTURBED};
@@ -29,7 +29,6 @@ mod acceptance {
 /// Empirical. These decide how long it takes.
 mod tuning {
     pub const WINDOW: usize = 4;
-    pub const RELAXATION: f64 = 1.2;
     /// The first solution is well within the factor of 2 that the second must come.
     pub const ROUGH: f64 = 0.25;
     /// A first sweep from one state is a better start than the uniform distribution if it spans this much.
@@ -42,6 +41,7 @@ struct LeanSolver<'a, G> {
     generator: &'a G,
     settings: &'a Settings<'a>,
     iterate: SweptVector<'a, G>,
+    relaxation: Relaxation,
     /// Of this stage.
     history: History,
     sweeps: usize,
@@ -65,6 +65,7 @@ pub fn solve(generator: &impl Generator, settings: &Settings) -> Stationary {
         generator,
         settings,
         iterate: SweptVector::new(generator, window.clamp(2, tuning::WINDOW)),
+        relaxation: Relaxation::default(),
         history: History::new(0.0),
         sweeps: 0,
         time: 0.0,
@@ -110,7 +111,7 @@ impl<G: Generator> LeanSolver<'_, G> {
             }
         }
         self.iterate.changes.push(rough);
-        (self.separation_time, self.iterate.relaxation) = (self.time, tuning::RELAXATION);
+        self.separation_time = self.time;
         let (sweeps, time) = (counted(self.sweeps, "sweep"), self.time);
         self.settings
             .monitor
@@ -137,10 +138,9 @@ impl<G: Generator> LeanSolver<'_, G> {
         let mut fastest = (0, 0.0);
         self.generator.visit(0..1, |source, _, rate| fastest = if rate > fastest.1 { (source, rate) } else { fastest });
         self.iterate.vector[fastest.0] += acceptance::SPIKE * self.generator.fastest_rate() / fastest.1;
-        self.iterate.relaxation = 1.0;
         self.iterate.begin_round();
-        self.iterate.sweep();
-        (self.iterate.relaxation, self.sweeps) = (tuning::RELAXATION, self.sweeps + 1);
+        self.iterate.sweep(1.0);
+        self.sweeps += 1;
         (self.history, self.time) = (History::new(0.0), 1.0);
         self.normalise()
     }
@@ -153,15 +153,12 @@ impl<G: Generator> LeanSolver<'_, G> {
         let rounds_left = self.history.rounds_left(self.settings.precision / self.time.min(self.separation_time));
         let total = rounds_left.map(|rounds| (first + per_round * (1 + rounds as usize)) as u64);
         self.iterate.begin_round();
-        let mut earlier_changes = [f64::INFINITY; SWEEPS_PER_STEP];
-        for sweep in 0..per_round {
+        self.relaxation.begin_round();
+        for _ in 0..per_round {
             self.settings.monitor.progress(&activity, self.sweeps as u64, total);
-            let change = self.iterate.sweep() + f64::EPSILON;
+            let change = self.iterate.sweep(self.relaxation.factor()) + f64::EPSILON;
             self.sweeps += 1;
-            // Over-relaxation halves the work on some chains and diverges on others, so a stage ends it once it harms.
-            if change > std::mem::replace(&mut earlier_changes[sweep % SWEEPS_PER_STEP], change) {
-                self.iterate.relaxation = 1.0;
-            }
+            self.relaxation.observe(change);
             self.error =
                 acceptance::ERROR_PER_CHANGE_AND_SWEEP * change * self.separation_time + rounding_error(self.generator);
             if self.error <= acceptance::SHARE * self.settings.precision {
