@@ -1,6 +1,6 @@
 //! Times whole runs of `srn`, and prints the tables of `docs/performance.md`.
 //!
-//! `cargo bench` runs every part, and `cargo bench -- solve cliffs simulate sweep` only those named.
+//! `cargo bench` runs every part, and `cargo bench -- solve cliffs count large simulate sweep` only those named.
 
 use std::path::Path;
 use std::process::Command;
@@ -10,12 +10,21 @@ const KANBAN: &str = include_str!("../examples/kanban.srn");
 const FMS: &str = include_str!("../examples/fms.srn");
 const CLUSTER: &str = include_str!("../examples/cluster.srn");
 const TANDEM: &str = include_str!("../examples/tandem.srn");
+const POLLING: &str = include_str!("polling.srn");
+const PHILOSOPHERS: &str = include_str!("../examples/philosophers.srn");
 const SMALL: &str = include_str!("../examples/multiprocessor.srn");
 const REPEATS: usize = 3;
 
 fn main() {
     let wanted: Vec<String> = std::env::args().skip(1).filter(|word| !word.starts_with('-')).collect();
-    let parts: [(&str, fn()); 4] = [("solve", solve), ("cliffs", cliffs), ("simulate", simulate), ("sweep", sweep)];
+    let parts: [(&str, fn()); 6] = [
+        ("solve", solve),
+        ("cliffs", cliffs),
+        ("count", count),
+        ("large", large),
+        ("simulate", simulate),
+        ("sweep", sweep),
+    ];
     for (_, part) in parts.into_iter().filter(|part| wanted.is_empty() || wanted.iter().any(|name| name == part.0)) {
         part();
         println!();
@@ -59,17 +68,46 @@ fn cliffs() {
 }
 
 fn solutions(rows: &[(&str, &str, &str)]) {
-    println!(
-        "| Model | Markings | Explore, s | Solve, s | Whole, s | Markings/s explored | Peak MiB | Bytes/marking |"
-    );
-    println!("|---|--:|--:|--:|--:|--:|--:|--:|");
+    println!("| Model | Markings | Method | Seconds | Peak MiB |\n|---|--:|---|--:|--:|");
     for (name, model, options) in rows {
-        let run = Run::quickest(model, &format!("solve --precision 1e-6 {options}"));
-        let ((explored, markings), (end, mebibytes)) = (run.said("graph:"), run.said("memory:"));
-        let (pace, each) = (markings / explored.max(1e-3) / 1e6, mebibytes * 1_048_576.0 / markings);
-        let density =
-            if markings > 1e4 { format!("{pace:.1} M | {mebibytes} | {each:.0}") } else { format!("| {mebibytes} |") };
-        println!("| {name} | {markings} | {explored:.3} | {:.3} | {:.3} | {density} |", end - explored, run.seconds);
+        let run = Run::quickest(model, &format!("solve --precision 1e-6 --format json {options}"));
+        let (markings, method) = (&run.output["states"]["tangible"], run.method());
+        println!("| {name} | {markings} | {method} | {:.3} | {} |", run.seconds, run.said("memory:"));
+    }
+}
+
+fn count() {
+    println!("| Model | Markings | Seconds |\n|---|--:|--:|");
+    for (name, model, size) in [
+        ("kanban", KANBAN, 50),
+        ("kanban", KANBAN, 100),
+        ("philosophers", PHILOSOPHERS, 100),
+        ("polling", POLLING, 100),
+        ("cluster", CLUSTER, 2000),
+        ("fms", FMS, 12),
+    ] {
+        let run = Run::quickest(model, &format!("states -p n={size}"));
+        println!("| {name} n={size} | {:.1e} | {:.2} |", run.said("diagram:"), run.seconds);
+    }
+}
+
+/// Each once as it is solved unasked, and once with a method that has the generator stored.
+fn large() {
+    println!(
+        "| Model | Markings | Method | Seconds | Bytes/marking | Stored, s | Bytes/marking |\n|---|--:|---|--:|--:|--:|--:|"
+    );
+    for (name, model, options) in [
+        ("kanban n=6", KANBAN, "-p n=6"),
+        ("fms n=9", FMS, "-p n=9"),
+        ("polling n=18", POLLING, "-p n=18"),
+        ("cluster n=512, 10 hours", CLUSTER, "-p n=512 -p horizon=10 --measure time_below --no-reduce"),
+    ] {
+        let [own, stored] = ["", "--method krylov"]
+            .map(|method| Run::once(model, &format!("solve --precision 1e-6 --format json {options} {method}")));
+        let markings = stored.said("graph:");
+        let [own_cost, stored_cost] = [&own, &stored]
+            .map(|run| format!("{:.1} | {:.0}", run.seconds, run.said("memory:") * 1_048_576.0 / markings));
+        println!("| {name} | {markings} | {} | {own_cost} | {stored_cost} |", own.method());
     }
 }
 
@@ -87,7 +125,7 @@ fn simulate() {
     );
     for (name, model) in [kanban, ring(10), ring(100), ring(1000), ring(10_000)] {
         let run = Run::quickest(&model, "simulate --measure m --precision 0.5 --threads 1");
-        let firings = run.said("simulation:").1;
+        let firings = run.said("simulation:");
         println!("| {name} | {firings} | {:.1} |", firings / run.seconds / 1e6);
     }
 }
@@ -110,6 +148,8 @@ struct Run {
     seconds: f64,
     /// What `--verbose` told.
     log: String,
+    /// Null unless it is JSON.
+    output: serde_json::Value,
 }
 
 impl Run {
@@ -130,17 +170,20 @@ impl Run {
             .arg("-v")
             .output()
             .expect("srn starts");
-        let run = Self { seconds: started.elapsed().as_secs_f64(), log: String::from_utf8_lossy(&done.stderr).into() };
+        let (seconds, output) =
+            (started.elapsed().as_secs_f64(), serde_json::from_slice(&done.stdout).unwrap_or_default());
+        let run = Self { seconds, output, log: String::from_utf8_lossy(&done.stderr).into() };
         assert!(done.status.success(), "srn {line}: {}", run.log);
         run
     }
 
-    /// The time of the last line on a topic, and the number that follows the topic. NaN if there is none.
-    fn said(&self, topic: &str) -> (f64, f64) {
-        let number = |text: &str| text.split_whitespace().next()?.replace(',', "").parse().ok();
-        let read = |line: &str| {
-            line.split_once(topic).and_then(|(time, rest)| number(time.trim_start_matches('[')).zip(number(rest)))
-        };
-        self.log.lines().rev().find_map(read).unwrap_or((f64::NAN, f64::NAN))
+    fn method(&self) -> &str {
+        self.output["measures"][0]["method"].as_str().unwrap_or_default()
+    }
+
+    /// The number that follows a topic in the last line that has one. NaN if there is none.
+    fn said(&self, topic: &str) -> f64 {
+        let read = |line: &str| line.split_once(topic)?.1.split_whitespace().next()?.replace(',', "").parse().ok();
+        self.log.lines().rev().find_map(read).unwrap_or(f64::NAN)
     }
 }
