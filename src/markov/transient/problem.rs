@@ -2,6 +2,7 @@
 
 use crate::markov::{Ctmc, CtmcDerivative, Generator, Values, with_values};
 use crate::numeric::{CompensatedSum, Estimate, sum};
+use rayon::prelude::*;
 
 /// The expected reward rate at a time, or its integral up to that time.
 #[derive(Clone, Copy, Debug)]
@@ -86,9 +87,19 @@ impl SparseReward {
 
     /// Its mean under a vector, and under the vector's sizes.
     pub fn mean(&self, vector: &[f64]) -> (f64, f64) {
+        /// A piece is worth a thread. Their sums are added in order, so the threads do not show in the result.
+        const PIECE: usize = 1 << 16;
+        let add = |a: (f64, f64), b: (f64, f64)| (a.0 + b.0, a.1 + b.1);
         with_values!(&self.values, |codes, decode| {
-            let terms = self.states.iter().zip(codes).map(|(&state, &code)| vector[state as usize] * decode(code));
-            terms.fold((0.0, 0.0), |(sum, size), term| (sum + term, size + term.abs()))
+            let of_piece = |(states, codes): (&[u32], &[_])| {
+                let terms = states.iter().zip(codes).map(|(&state, &code)| vector[state as usize] * decode(code));
+                terms.map(|term| (term, term.abs())).fold((0.0, 0.0), add)
+            };
+            if codes.len() <= PIECE {
+                return of_piece((&self.states, codes));
+            }
+            let pieces: Vec<_> = self.states.par_chunks(PIECE).zip(codes.par_chunks(PIECE)).map(of_piece).collect();
+            pieces.into_iter().fold((0.0, 0.0), add)
         })
     }
 }
