@@ -140,6 +140,7 @@ fn delegate(net: Net, requests: &[Request], options: &Options) -> Result<Delegat
 }
 
 fn run(engine: &dyn Engine, survey: &mut Survey, requests: &[&Request]) -> Result<Vec<Reply>, Diagnostic> {
+    survey.make_room();
     engine.answer(survey, requests).or_else(|refusal| Ok(vec![Err(unless_net_is_wrong(refusal)?); requests.len()]))
 }
 

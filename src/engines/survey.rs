@@ -59,6 +59,8 @@ pub const LARGE_GRAPH_MOVES: usize = 5_000_000;
 const LARGE_GRAPH: f64 = 6e5;
 /// Each request's own symmetry takes a proof, and may take a graph, so it is sought for no more than these.
 const MOST_SEPARATED: usize = 64;
+/// One part in so many of the memory is within what the engines' own estimates are off by.
+const KEPT_PART: usize = 16;
 
 impl<'a> Survey<'a> {
     pub fn new(
@@ -222,6 +224,13 @@ impl<'a> Survey<'a> {
             Err(why) => self.findings.no_diagram = Some((effort, why)),
         }
         Ok(self.space.as_mut())
+    }
+
+    /// Every engine plans with all the memory, so what was kept from looking at the net goes unless it is small.
+    pub fn make_room(&mut self) {
+        let most = self.options.limits.memory / KEPT_PART;
+        self.explorer.take_if(|explorer| explorer.bytes() > most);
+        self.space.take_if(|space| space.bytes() > most);
     }
 
     /// Frees what has been listed of a graph that may not be needed.

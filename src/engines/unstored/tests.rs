@@ -57,6 +57,49 @@ fn a_slow_switch_is_never_taken_for_a_settled_one() {
     }
 }
 
+/// Checks the error of a forced answer, whether or not it meets the precision.
+fn holds_or_refuses(model: &str, exact: f64) {
+    for answer in solve_by(UnstoredEngine, &format!("{}{model}", units(2))).answers {
+        let is_false = (answer.value - exact).abs() > answer.error + 1e-13 * exact;
+        assert!(!is_false, "{answer:?} is not {exact:e}: {model}");
+    }
+}
+
+#[test]
+fn wells_are_weighed_rightly_wherever_the_net_starts() {
+    // The ratio of the rate up to the rate down, for each of twenty steps.
+    let ridge = |height: f64, tilt: f64| [[1.0 / height; 10], [height * tilt; 10]].concat();
+    let hidden = [vec![1e-60; 5], vec![1e61; 5], vec![1.0; 10]].concat();
+    for ratios in [ridge(100.0, 2.0), ridge(30.0, 0.5), ridge(3.0, 1.000_001), ridge(1e3, 1.0001), hidden] {
+        let weights = Vec::from_iter((0..=20).map(|level| ratios[..level].iter().product::<f64>()));
+        let exact = weights[..10].iter().sum::<f64>() / weights.iter().sum::<f64>();
+        let steps = ratios.iter().enumerate().map(|(level, ratio)| {
+            let (up, down) = (ratio.min(1.0), (1.0 / ratio).min(1.0));
+            format!(
+                "timed up{level}: () -> a, rate {up:e}, guard #a == {level};
+                timed down{level}: a -> (), rate {down:e}, guard #a == {level} + 1;"
+            )
+        });
+        let steps = String::from_iter(steps);
+        for start in [0, 5, 9, 10, 20] {
+            holds_or_refuses(&format!("place a = {start}; {steps} measure m = steady(#a < 10);"), exact);
+        }
+    }
+}
+
+#[test]
+fn a_passage_through_a_well_is_not_taken_for_settled() {
+    for (rate, depth) in [(1e-12, 6), (1e-6, 3), (1e-200, 1)] {
+        // A slow switch, and then a climb against a drift, whose k-th step takes 100 + 100² + … + 100^k.
+        let climb: f64 = (1..=depth).map(|step| (1..=step).map(|power| 100_f64.powi(power)).sum::<f64>()).sum();
+        let model = format!(
+            "place on, a; timed flip: () -> on, rate {rate:e}, inhibit on; timed fall: a -> (), rate 1;
+            timed rise: () -> a, rate 0.01, guard #on == 1 && #a < {depth}; measure m = time_to(#a == {depth});"
+        );
+        holds_or_refuses(&model, 1.0 / rate + climb);
+    }
+}
+
 #[test]
 fn the_long_run_is_that_of_the_one_closed_class() {
     let model =

@@ -34,7 +34,7 @@ pub struct StepBudget<'a> {
     pub memory: usize,
     /// Held by the caches and tables outside the forest.
     pub other_bytes: usize,
-    /// Held by the node that is being saturated.
+    /// Held by the node that is being saturated, or by the immediate firings that are being followed.
     pub passing_bytes: usize,
     monitor: &'a dyn Monitor,
 }

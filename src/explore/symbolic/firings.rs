@@ -7,7 +7,7 @@
 use super::budget::{Abandoned, Afforded, StepBudget};
 use super::events::{TimedEvent, Wakers, events};
 use super::forest::{Combination, Forest, Mdd, Shift};
-use super::reading::{Readout, RuleReaders};
+use super::reading::{BYTES_PER_ENTRY, Readout, RuleReaders};
 use crate::explore::vanishing::timeless_trap;
 use crate::net::{Net, PlaceId, TransitionId};
 use indexmap::IndexMap;
@@ -198,6 +198,8 @@ impl<'a> SymbolicRule<'a> {
                 woken.sort_by_key(|&id| (Reverse(self.readers.net.transitions[id].priority), id));
                 woken.dedup();
                 most_rivals = most_rivals.max(woken.len());
+                let held = BYTES_PER_ENTRY * (cascade.firings.len() + cascade.arrivals.len() + seen.len() + next.len());
+                self.forest.budget.passing_bytes = self.forest.budget.passing_bytes.max(held);
                 self.forest.spend(woken.len() + self.forest.changes(so_far).len())?;
                 for (transition, part) in self.compete(&woken, &mut flow, level, valuation)? {
                     let firing = SymbolicFiring { transition, so_far, shift: Shift::NONE, flow: part };

@@ -258,7 +258,9 @@ impl<'a> Forest<'a> {
         let total =
             |same: &[(usize, i64)]| (same[0].0, same.iter().map(|change| change.1).fold(0, i64::saturating_add));
         let merged = changes.chunk_by(|a, b| a.0 == b.0).map(total).filter(|change| change.1 != 0);
-        Shift(self.shifts.insert_full(merged.collect()).0 as u32)
+        let (index, is_new) = self.shifts.insert_full(merged.collect());
+        self.budget.other_bytes += if is_new { size_of_val(&*self.shifts[index]) } else { 0 };
+        Shift(index as u32)
     }
 
     pub fn changes(&self, shift: Shift) -> &[(usize, i64)] {

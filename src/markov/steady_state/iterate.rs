@@ -91,18 +91,13 @@ pub fn iterate(
     normalise(&mut vector);
     let steps = counted(history.rounds() * round.steps, "step");
     settings.monitor.explain(&format!("{method}: error {error:.1e} after {steps}"));
-    let underflow = floor_error(size);
+    let underflow = FLOOR_GROWTH * FLOOR * size as f64;
     (Stationary { relative_error: error, underflow, method, ..Stationary::guess(vector) }, failure)
 }
 
 /// The relative error that no iteration removes.
 pub fn rounding_error(generator: &impl Generator) -> f64 {
     4.0 * NOISE + RATE_ERROR_GROWTH * generator.rate_error()
-}
-
-/// The sum of the absolute errors that come of holding entries at the floor.
-pub fn floor_error(size: usize) -> f64 {
-    FLOOR_GROWTH * FLOOR * size as f64
 }
 
 /// Why a result with this status was not accepted.

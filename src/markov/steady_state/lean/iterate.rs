@@ -12,6 +12,8 @@ use crate::numeric::extrapolation::{Regularisation, least_norm_weights};
 use crate::numeric::stopping::RoundReport;
 use crate::numeric::underflow::{FLOOR, LEAST_PRECISE};
 use faer::Mat;
+use rand::{RngExt, SeedableRng};
+use rand_xoshiro::Xoshiro256PlusPlus;
 use rayon::prelude::*;
 use std::ops::Range;
 
@@ -63,6 +65,36 @@ impl<'a, G: Generator> SweptVector<'a, G> {
 
     /// Gives the largest relative change of an entry that is not near the floor. It is NaN after an overflow.
     pub fn sweep(&mut self, relaxation: f64) -> f64 {
+        self.sweep_with(move |old, balanced| relaxed(old, balanced, relaxation))
+    }
+
+    /// A sweep that lowers no entry. A plain one may overwrite a state before anything has read it.
+    pub fn spread(&mut self) {
+        self.begin_round();
+        self.sweep_with(f64::max);
+    }
+
+    /// The state with about the most flow. Only the likeliest of each piece is asked for its exit rate.
+    pub fn busiest_state(&self) -> usize {
+        let of_piece = |(index, piece): (usize, &[f64])| {
+            let likeliest = (0..piece.len()).max_by_key(|&state| piece[state].to_bits()).unwrap_or(0);
+            let state = index * PIECE + likeliest;
+            ((piece[likeliest] * self.generator.exit_rate(state)).to_bits(), state)
+        };
+        self.vector.par_chunks(PIECE).enumerate().map(of_piece).max().map_or(0, |busiest| busiest.1)
+    }
+
+    /// Moves every entry by up to this part, twice over: at random for each state, and for each piece.
+    pub fn shake(&mut self, part: f64) {
+        self.vector.par_chunks_mut(PIECE).enumerate().for_each(|(index, piece)| {
+            let mut random = Xoshiro256PlusPlus::seed_from_u64(index as u64);
+            let mut factor = || 1.0 + part * (2.0 * random.random::<f64>() - 1.0);
+            let common = factor();
+            piece.iter_mut().for_each(|entry| *entry *= common * factor());
+        });
+    }
+
+    fn sweep_with(&mut self, update: impl Fn(f64, f64) -> f64 + Copy + Sync) -> f64 {
         let Self { generator, swept, ref stages, ref mut vector, ref mut changes, ref mut copies } = *self;
         let (changes, keeps) = (&mut changes[swept / SWEEPS_PER_STEP], !swept.is_multiple_of(SWEEPS_PER_STEP));
         let mut largest = 0;
@@ -70,9 +102,7 @@ impl<'a, G: Generator> SweptVector<'a, G> {
             slabs.par_iter().zip(&mut *copies).for_each(|(slab, copy)| {
                 copy.clear();
                 copy.extend_from_slice(&vector[slab.clone()]);
-                generator.sweep(slab.start, copy, vector, Direction::Forwards, move |old, balanced| {
-                    relaxed(old, balanced, relaxation)
-                });
+                generator.sweep(slab.start, copy, vector, Direction::Forwards, update);
             });
             let parts = (split(vector, slabs), split(changes, slabs), &*copies).into_par_iter();
             largest =
@@ -82,9 +112,9 @@ impl<'a, G: Generator> SweptVector<'a, G> {
         f32::from_bits(largest).into()
     }
 
-    /// Ends a round. Also tells for how many sweeps it stands, as far as the slowest modes are concerned.
-    pub fn extrapolate(&mut self) -> (RoundReport, f64) {
-        let factors = self.factors();
+    /// Extrapolates, if it may. Also tells for how many sweeps the round stands, as far as the slowest modes are concerned.
+    pub fn end_round(&mut self, may_jump: bool) -> (RoundReport, f64) {
+        let factors = if may_jump { self.factors() } else { vec![0.0; self.changes.len()] };
         let piece = |(index, vector): (usize, &mut [f64])| {
             vectorised(
                 #[inline(always)]

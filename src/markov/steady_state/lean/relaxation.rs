@@ -1,5 +1,5 @@
-//! When to over-relax. It nearly halves the work on some chains. On others each state of a long one-way path overshoots
-//! by the factor again, and a few sweeps ruin the vector.
+//! When to over-relax. It saves a quarter of the work on some chains. On others each state of a long one-way path
+//! overshoots by the factor again, and a few sweeps ruin the vector. So it is put on trial once, where that would show.
 //!
 //! The figures are empirical. They decide how long an iteration takes, and never what is accepted.
 
@@ -7,42 +7,68 @@ use crate::markov::steady_state::sweep::SWEEPS_PER_STEP;
 
 const FACTOR: f64 = 1.2;
 /// Larger changes are near the most that they can be, so their growth would not show.
-const TELLING_CHANGE: f64 = 0.7;
-/// If one sweep makes the change so many times larger, it is never tried again. Slower growth ends it for a round, and
-/// after so many times for good.
+const TELLING_CHANGE: f64 = 0.6;
+/// The first overshoot is larger than a plain change, but by less than this where it does no harm.
 const RUINOUS_GROWTH: f64 = 2.5;
-const MOST_SETBACKS: usize = 3;
+/// After the trial, so many rounds that gain nothing end it.
+const MOST_SETBACKS: usize = 2;
+
+#[derive(Clone, Copy, Default)]
+enum Verdict {
+    #[default]
+    Untried,
+    /// With the largest change of the last plain sweep.
+    OnTrial(f64),
+    Helps {
+        setbacks: usize,
+    },
+    Harms,
+}
 
 #[derive(Default)]
 pub struct Relaxation {
-    is_on: bool,
-    setbacks: usize,
+    verdict: Verdict,
     /// The largest change of each sweep in this round.
     changes: Vec<f64>,
 }
 
 impl Relaxation {
     pub fn factor(&self) -> f64 {
-        if self.is_on { FACTOR } else { 1.0 }
-    }
-
-    pub fn begin_round(&mut self) {
-        let last = self.changes.drain(..).next_back().filter(|&change| change < TELLING_CHANGE);
-        if !self.is_on && last.is_some() && self.setbacks < MOST_SETBACKS {
-            // It is judged against the last plain sweep.
-            self.changes.extend(last);
-            self.is_on = true;
+        match self.verdict {
+            Verdict::OnTrial(_) | Verdict::Helps { .. } => FACTOR,
+            Verdict::Untried | Verdict::Harms => 1.0,
         }
     }
 
     pub fn observe(&mut self, change: f64) {
-        let before =
-            |sweeps: usize| self.changes.iter().nth_back(sweeps - 1).filter(|&&earlier| earlier < TELLING_CHANGE);
-        if self.is_on && before(1).is_some_and(|last| change > RUINOUS_GROWTH * last) {
-            (self.is_on, self.setbacks) = (false, MOST_SETBACKS);
-        } else if self.is_on && before(SWEEPS_PER_STEP).is_some_and(|&earlier| change > earlier) {
-            (self.is_on, self.setbacks) = (false, self.setbacks + 1);
+        let before = |sweeps: usize| self.changes.iter().nth_back(sweeps - 1).copied();
+        if let Verdict::OnTrial(plain) = self.verdict
+            && (change > RUINOUS_GROWTH * before(1).unwrap_or(plain)
+                || before(SWEEPS_PER_STEP).is_some_and(|earlier| change > earlier))
+        {
+            self.verdict = Verdict::Harms;
         }
         self.changes.push(change);
+    }
+
+    /// Tells whether the trial begins. An extrapolation must not come before that, since it raises the changes too.
+    pub fn end_round(&mut self) -> bool {
+        let changes = std::mem::take(&mut self.changes);
+        let [first, .., last] = changes[..] else { return false };
+        self.verdict = match self.verdict {
+            Verdict::Untried if last < TELLING_CHANGE => Verdict::OnTrial(last),
+            Verdict::OnTrial(_) => Verdict::Helps { setbacks: 0 },
+            Verdict::Helps { setbacks } if last >= first && setbacks + 1 == MOST_SETBACKS => Verdict::Harms,
+            Verdict::Helps { setbacks } => Verdict::Helps { setbacks: setbacks + usize::from(last >= first) },
+            same @ (Verdict::Untried | Verdict::Harms) => same,
+        };
+        matches!(self.verdict, Verdict::OnTrial(_))
+    }
+
+    /// The vector has been disturbed, so a trial that was to begin waits for another round.
+    pub fn put_off_trial(&mut self) {
+        if let Verdict::OnTrial(_) = self.verdict {
+            self.verdict = Verdict::Untried;
+        }
     }
 }

@@ -4,7 +4,7 @@ use super::iterate::SweptVector;
 use super::relaxation::Relaxation;
 use crate::diagnostic::counted;
 use crate::markov::steady_state::basins::{LEVELS_PER_DOUBLING, shortened};
-use crate::markov::steady_state::iterate::{floor_error, rounding_error};
+use crate::markov::steady_state::iterate::rounding_error;
 use crate::markov::steady_state::round::normalise;
 use crate::markov::steady_state::stationary::Stationary;
 use crate::markov::{Generator, Settings};
@@ -20,6 +20,14 @@ pub const LEAST_BYTES_PER_STATE: usize = 12;
 mod acceptance {
     /// The second start has so many times the flow of the first, at least, in one state.
     pub const SPIKE: f64 = 100.0;
+    /// Every state starts with so much, at least, so that a well behind a ridge of underflow holds enough to be watched.
+    pub const LEAST_START: f64 = 1e3 * super::LEAST_PRECISE;
+    /// Well below the factor of 2 that is still to be removed, so it costs little time.
+    pub const SHAKE: f64 = 0.05;
+    /// The slowest mode takes at least this part of the time since the second start.
+    pub const LEAST_PART_OF_TIME: f64 = 0.25;
+    /// The bound is of first order, so it holds only while it is small.
+    pub const MOST_ERROR: f64 = 1e-3;
     /// Of the precision. The rest is for the sums that are made of the probabilities.
     pub const SHARE: f64 = 0.9;
     /// Half of what is left goes in each time to separation, which makes 2. Changes can have both signs, which makes 4.
@@ -40,6 +48,7 @@ mod tuning {
 struct LeanSolver<'a, G> {
     generator: &'a G,
     settings: &'a Settings<'a>,
+    tolerance: f64,
     iterate: SweptVector<'a, G>,
     relaxation: Relaxation,
     /// Of this stage.
@@ -64,6 +73,7 @@ pub fn solve(generator: &impl Generator, settings: &Settings) -> Stationary {
     let mut solver = LeanSolver {
         generator,
         settings,
+        tolerance: acceptance::MOST_ERROR.min(acceptance::SHARE * settings.precision),
         iterate: SweptVector::new(generator, window.clamp(2, tuning::WINDOW)),
         relaxation: Relaxation::default(),
         history: History::new(0.0),
@@ -74,12 +84,13 @@ pub fn solve(generator: &impl Generator, settings: &Settings) -> Stationary {
     };
     let failure = solver.settle_roughly().and_then(|()| solver.start_again()).and_then(|()| solver.finish()).err();
     let LeanSolver { iterate, error, sweeps, .. } = solver;
+    let error = if failure.is_none() && error <= acceptance::MOST_ERROR { error } else { f64::INFINITY };
     settings.monitor.explain(&format!("{METHOD}: error {error:.1e} after {}", counted(sweeps, "sweep")));
     let mut vector = iterate.vector;
     normalise(&mut vector);
     Stationary {
         relative_error: error,
-        underflow: floor_error(size),
+        underflow: acceptance::LEAST_START * size as f64,
         method: METHOD,
         shortfall: failure.map(|why| format!("iteration was given up, since {why}")),
         ..Stationary::guess(vector)
@@ -88,11 +99,13 @@ pub fn solve(generator: &impl Generator, settings: &Settings) -> Stationary {
 
 impl<G: Generator> LeanSolver<'_, G> {
     fn settle_roughly(&mut self) -> StageEnd {
-        self.add_spike()?;
+        self.add_spike(self.generator.initial().first().map_or(0, |start| start.0 as usize))?;
         let vector = &mut self.iterate.vector;
         if vector.par_iter().all(|&entry| entry > tuning::STRONG_DRIFT) {
             vector.fill(1.0);
             normalise(vector);
+        } else {
+            vector.par_iter_mut().for_each(|entry| *entry += acceptance::LEAST_START);
         }
         while self.history.error() > tuning::ROUGH {
             self.round(tuning::ROUGH)?;
@@ -104,9 +117,9 @@ impl<G: Generator> LeanSolver<'_, G> {
     fn start_again(&mut self) -> StageEnd {
         let mut rough = self.iterate.changes.pop().unwrap_or_default();
         rough.par_iter_mut().zip(&self.iterate.vector).for_each(|(rough, &entry)| *rough = shortened(entry));
-        self.add_spike()?;
+        self.add_spike(self.iterate.busiest_state())?;
         while !self.is_near(&rough) {
-            if self.round(self.settings.precision)? == Convergence::Converged && !self.is_near(&rough) {
+            if self.round(self.tolerance)? == Convergence::Converged && !self.is_near(&rough) {
                 return Err("a second start ends elsewhere, so parts of the chain are only weakly joined");
             }
         }
@@ -122,9 +135,11 @@ impl<G: Generator> LeanSolver<'_, G> {
     fn finish(&mut self) -> StageEnd {
         // The steps of a round are what the stopping test sees, and the error follows them.
         let least_step = NOISE * acceptance::ERROR_PER_CHANGE_AND_SWEEP;
-        while self.error > acceptance::SHARE * self.settings.precision {
+        self.iterate.shake(acceptance::SHAKE);
+        self.relaxation.put_off_trial();
+        while self.error > self.tolerance {
             let before = self.error;
-            self.round((self.settings.precision / self.separation_time).max(least_step))?;
+            self.round((self.tolerance / self.separation_time).max(least_step))?;
             if self.error >= before && self.history.last_step() <= self.generator.longest_sum() as f64 * NOISE {
                 break;
             }
@@ -132,14 +147,12 @@ impl<G: Generator> LeanSolver<'_, G> {
         Ok(())
     }
 
-    /// Puts most of the flow into a source of the first state, which a sweep reads before it changes anything, and
-    /// begins a stage with one plain sweep.
-    fn add_spike(&mut self) -> StageEnd {
-        let mut fastest = (0, 0.0);
-        self.generator.visit(0..1, |source, _, rate| fastest = if rate > fastest.1 { (source, rate) } else { fastest });
-        self.iterate.vector[fastest.0] += acceptance::SPIKE * self.generator.fastest_rate() / fastest.1;
-        self.iterate.begin_round();
-        self.iterate.sweep(1.0);
+    /// Begins a stage with most of the flow in one state.
+    fn add_spike(&mut self, state: usize) -> StageEnd {
+        let fastest = self.generator.fastest_rate();
+        self.iterate.vector[state] += acceptance::SPIKE * fastest / self.generator.exit_rate(state);
+        self.iterate.spread();
+        self.relaxation.put_off_trial();
         self.sweeps += 1;
         (self.history, self.time) = (History::new(0.0), 1.0);
         self.normalise()
@@ -150,23 +163,24 @@ impl<G: Generator> LeanSolver<'_, G> {
         let (first, activity) =
             (self.sweeps, format!("sweeps, changes about {:.0e}", self.history.last_step().min(1.0)));
         let per_round = self.iterate.sweeps_per_round();
-        let rounds_left = self.history.rounds_left(self.settings.precision / self.time.min(self.separation_time));
+        let rounds_left = self.history.rounds_left(self.tolerance / self.time.min(self.separation_time));
         let total = rounds_left.map(|rounds| (first + per_round * (1 + rounds as usize)) as u64);
         self.iterate.begin_round();
-        self.relaxation.begin_round();
         for _ in 0..per_round {
             self.settings.monitor.progress(&activity, self.sweeps as u64, total);
             let change = self.iterate.sweep(self.relaxation.factor()) + f64::EPSILON;
             self.sweeps += 1;
             self.relaxation.observe(change);
+            let slowest_time = self.separation_time.max(acceptance::LEAST_PART_OF_TIME * self.time);
             self.error =
-                acceptance::ERROR_PER_CHANGE_AND_SWEEP * change * self.separation_time + rounding_error(self.generator);
-            if self.error <= acceptance::SHARE * self.settings.precision {
+                acceptance::ERROR_PER_CHANGE_AND_SWEEP * change * slowest_time + rounding_error(self.generator);
+            if self.error <= self.tolerance {
                 return Ok(Convergence::Converged);
             }
         }
         let error = std::mem::replace(&mut self.error, f64::INFINITY);
-        let (report, time) = self.iterate.extrapolate();
+        let may_jump = !self.relaxation.end_round();
+        let (report, time) = self.iterate.end_round(may_jump);
         self.normalise()?;
         self.history.push(report);
         self.time += time;
