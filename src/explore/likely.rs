@@ -37,7 +37,7 @@ pub struct LikelyExplorer<'a> {
 
 const UNRANKED: u32 = u32::MAX;
 /// A graph and the chains that are made of it take about so many times the memory of the explorer.
-const COPIES: usize = 4;
+const COPIES: usize = 8;
 
 impl<'a> LikelyExplorer<'a> {
     /// Markings in which `stop_at` holds get no successors. It starts with the first markings expanded.
