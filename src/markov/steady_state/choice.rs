@@ -36,6 +36,8 @@ const MULTILEVEL_WINDOW: usize = 8;
 
 /// Iteration is given up once it is seen to need more than so many sweeps, or cycles, while another method is left.
 const PATIENT_SWEEPS: f64 = 900.0;
+/// A drift across so many breadth-first levels is what cycles are for, and they cost about so many sweeps.
+const DRIFTING: (f64, f64) = (400.0, 300.0);
 const PATIENT_CYCLES: f64 = 400.0;
 /// The last resorts, which take a few minutes: multiplications in dense fronts, and visits of a rate.
 const MOST_ELIMINATION: f64 = 3e12;
@@ -105,7 +107,7 @@ fn attempts(chain: &Ctmc, settings: &Settings) -> Vec<Attempt> {
     if guessed_work <= quick {
         attempts.push(Attempt::Elimination(GUESS_TOO_LOW * quick));
     }
-    attempts.push(Attempt::Sweeps(EXTRAPOLATED, PATIENT_SWEEPS));
+    attempts.push(Attempt::Sweeps(EXTRAPOLATED, if size > DRIFTING.0 * width { DRIFTING.1 } else { PATIENT_SWEEPS }));
     if size > DEEP_LEVELS * width && guessed_work <= DEEP_ELIMINATION.0 * rates {
         attempts.push(Attempt::Elimination(DEEP_ELIMINATION.1 * rates));
     }
