@@ -9,7 +9,7 @@ pub use crate::formats::spelling::Speller;
 pub use crate::markov::{Method, steady_state};
 pub use crate::measures::{Answer, Simulation, Solution, Solver, simulate};
 pub use crate::net::{Arc, Net, Node, Timing};
-pub use crate::numeric::{Interval, sum};
+pub use crate::numeric::{Interval, Poisson, sum};
 pub use crate::report::render_diagnostic;
 pub use crate::structure::performance_bounds;
 pub use crate::syntax::{format, tokens};

@@ -1,7 +1,7 @@
 //! Checks transitions and flows: their arcs, clauses and delays.
 
 use super::Checker;
-use super::tree::{DefKind, DelayName, Operator, Pace, Stage, Term, Ty, TypedExpr, TypedTransition};
+use super::tree::{DefKind, DelayName, Operator, Pace, Stage, Term, Ty, TypedDelay, TypedExpr, TypedTransition};
 use crate::diagnostic::{Diagnostic, Span, listed};
 use crate::net::Memory;
 use crate::syntax::ast;
@@ -9,7 +9,7 @@ use crate::syntax::ast;
 pub const CLAUSES: [&str; 9] = ["rate", "delay", "servers", "memory", "weight", "priority", "guard", "inhibit", "set"];
 
 /// Each with its arguments.
-const DELAYS: [(&str, &str, DelayName); 11] = [
+const DELAYS: [(&str, &str, DelayName); 15] = [
     ("exponential", "rate", DelayName::Exponential),
     ("det", "time", DelayName::Det),
     ("uniform", "low, high", DelayName::Uniform),
@@ -21,6 +21,10 @@ const DELAYS: [(&str, &str, DelayName); 11] = [
     ("lognormal", "mu, sigma", DelayName::Lognormal),
     ("gamma", "shape, rate", DelayName::Gamma),
     ("pareto", "shape, minimum", DelayName::Pareto),
+    ("triangular", "low, mode, high", DelayName::Triangular),
+    ("discrete", "chances, times", DelayName::Discrete),
+    ("normal", "mu, sigma", DelayName::Normal),
+    ("truncated", "delay, low, high", DelayName::Truncated),
 ];
 
 impl Checker<'_> {
@@ -183,7 +187,7 @@ impl Checker<'_> {
         self.convert(place, ends, if *ends == Ty::Fluid { "the end of a flow" } else { "the end of an arc" })
     }
 
-    fn delay(&mut self, delay: &ast::Expr) -> Option<(DelayName, Vec<TypedExpr>, Span)> {
+    fn delay(&mut self, delay: &ast::Expr) -> Option<TypedDelay> {
         let names = DELAYS.map(|known| known.0);
         let ast::ExprKind::Call(name, arguments) = &delay.kind else {
             let fix = format!("for a fixed delay, write `det({})`", self.quote(delay.span));
@@ -197,7 +201,8 @@ impl Checker<'_> {
             return None;
         };
         self.has_arguments(name, usage, arguments.len(), delay.span).then_some(())?;
-        let argument = |(argument, role): (&ast::Argument, &str)| {
+        let mut typed = TypedDelay { name: which, whole: None, arguments: Vec::new(), span: delay.span };
+        for (argument, role) in arguments.iter().zip(usage.split(", ")) {
             if let Some(given) = argument.name.as_ref().filter(|given| given.text != role) {
                 self.report(
                     Diagnostic::error(format!("this argument is `{role}`"))
@@ -205,14 +210,18 @@ impl Checker<'_> {
                 );
             }
             let ty = match role {
+                "delay" => {
+                    typed.whole = Some(self.delay(&argument.value)?.into());
+                    continue;
+                }
                 "phases" => Ty::Int,
-                "rates" | "chances" | "initial" => Ty::List(Ty::Real.into()),
+                "rates" | "chances" | "initial" | "times" => Ty::List(Ty::Real.into()),
                 "generator" => Ty::List(Ty::List(Ty::Real.into()).into()),
                 _ => Ty::Real,
             };
-            self.on_marking(&argument.value, &ty, &format!("the argument `{role}` of `{known}`"))
-        };
-        Some((which, arguments.iter().zip(usage.split(", ")).map(argument).collect(), delay.span))
+            typed.arguments.push(self.on_marking(&argument.value, &ty, &format!("the argument `{role}` of `{known}`")));
+        }
+        Some(typed)
     }
 
     fn memory(&mut self, policy: &ast::Expr) -> Memory {

@@ -134,6 +134,15 @@ pub enum Domain {
     Enum(DefId),
 }
 
+#[derive(Debug)]
+pub struct TypedDelay {
+    pub name: DelayName,
+    /// The first argument of `truncated`, which is not among the others.
+    pub whole: Option<Box<TypedDelay>>,
+    pub arguments: Vec<TypedExpr>,
+    pub span: Span,
+}
+
 #[derive(Debug, Default)]
 pub struct TypedTransition {
     pub pace: Pace,
@@ -142,8 +151,7 @@ pub struct TypedTransition {
     pub cases: Vec<(Option<TypedExpr>, Vec<Term>)>,
     pub sets: Vec<(TypedExpr, TypedExpr)>,
     pub rate: Option<TypedExpr>,
-    /// The name of a distribution, and its arguments.
-    pub delay: Option<(DelayName, Vec<TypedExpr>, Span)>,
+    pub delay: Option<TypedDelay>,
     pub servers: Option<TypedExpr>,
     pub weight: Option<TypedExpr>,
     pub priority: Option<TypedExpr>,
@@ -257,4 +265,8 @@ pub enum DelayName {
     Lognormal,
     Gamma,
     Pareto,
+    Triangular,
+    Discrete,
+    Normal,
+    Truncated,
 }

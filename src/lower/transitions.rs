@@ -1,7 +1,7 @@
 //! Lowers transitions and flows.
 
 use super::{Env, Failed, Lowered, Lowerer, Val};
-use crate::check::tree::{self, DelayName, Pace, Term, TypedExpr};
+use crate::check::tree::{self, DelayName, Pace, Term, TypedDelay, TypedExpr};
 use crate::diagnostic::{Diagnostic, Span};
 use crate::net::{Arc, Case, Delay, Evaluator, ExprId, Flow, Memory, PlaceId, Timing, Transition, TransitionId, Value};
 use std::collections::BTreeMap;
@@ -37,8 +37,8 @@ impl Lowerer<'_> {
         transition.timing = match &source.delay {
             _ if source.pace == Pace::Immediate => Timing::Immediate,
             None => Timing::Exponential { rate: self.or(&source.rate, one, env)?, servers },
-            Some((name, arguments, span)) => {
-                let delay = self.delay(id, *name, arguments, *span, env)?;
+            Some(written) => {
+                let delay = self.delay(id, written, env)?;
                 // An argument that reads the marking is read once, which `rate` is not.
                 if let Delay::Exponential { rate } = delay
                     && self.net.exprs.constant(rate).is_some()
@@ -137,9 +137,7 @@ impl Lowerer<'_> {
     fn delay(
         &mut self,
         id: TransitionId,
-        name: DelayName,
-        arguments: &[TypedExpr],
-        span: Span,
+        &TypedDelay { name, ref whole, ref arguments, span }: &TypedDelay,
         env: &mut Env,
     ) -> Lowered<Delay<ExprId>> {
         let values: Vec<Val> = arguments.iter().map(|argument| self.value(argument, env)).collect::<Lowered<_>>()?;
@@ -160,6 +158,15 @@ impl Lowerer<'_> {
             DelayName::Lognormal => Delay::Lognormal { mu: a, sigma: b },
             DelayName::Gamma => Delay::Gamma { shape: a, rate: b },
             DelayName::Pareto => Delay::Pareto { shape: a, minimum: b },
+            DelayName::Triangular => {
+                let mode = values.get(1).and_then(|mode| flattened(mode).pop()).ok_or(Failed)?;
+                Delay::Triangular { low: a, mode, high: b }
+            }
+            DelayName::Discrete => Delay::Discrete { chances: first, times: last },
+            DelayName::Normal => Delay::Normal { mu: a, sigma: b },
+            DelayName::Truncated => {
+                Delay::Truncated { whole: self.delay(id, whole.as_ref().ok_or(Failed)?, env)?.into(), low: a, high: b }
+            }
         };
         if let Some(Err(why)) = delay.constant(&self.net.exprs).map(|known| known.validate()) {
             let fault = Diagnostic::error(format!(

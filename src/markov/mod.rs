@@ -23,6 +23,7 @@ pub use ctmc::{Ctmc, CtmcDerivative, Perturbation};
 pub use fine_reward::FineReward;
 pub use generator::{Direction, Generator};
 pub use settings::{Method, Settings};
+pub use shares::vectorised;
 pub use tiled::{LONGEST_TILE, Linkage, PatternEntry, TileLink, TiledFunction, TiledGenerator, TiledParts};
 pub(crate) use values::with_values;
 pub use values::{Values, ValuesBuilder};

@@ -1,10 +1,15 @@
 //! Which arguments make a delay a distribution, and its mean.
 
-use super::{CHANCE_TOLERANCE, Delay, EVALUATION_ERROR};
+use super::{CHANCE_TOLERANCE, Delay, EVALUATION_ERROR, Law, Mixture};
 
 impl Delay<f64> {
     /// `None` for `phase_type`, whose mean takes a linear system.
     pub fn mean(&self) -> Option<f64> {
+        let is_phase_type = matches!(self, Self::PhaseType { .. });
+        self.mean_by_formula().or_else(|| (!is_phase_type).then(|| Some(Mixture::of(self).ok()?.mean))?)
+    }
+
+    pub(super) fn mean_by_formula(&self) -> Option<f64> {
         Some(match *self {
             Self::Exponential { rate } => 1.0 / rate,
             Self::Det { time } => time,
@@ -17,22 +22,57 @@ impl Delay<f64> {
             Self::Weibull { shape, scale } => scale * libm::tgamma(1.0 + 1.0 / shape),
             Self::Lognormal { mu, sigma } => (mu + sigma * sigma / 2.0).exp(),
             Self::Pareto { shape, minimum } => shape * minimum / (shape - 1.0).max(0.0),
-            Self::PhaseType { .. } => return None,
+            Self::Triangular { low, mode, high } => (low + mode + high) / 3.0,
+            Self::PhaseType { .. } | Self::Discrete { .. } | Self::Normal { .. } | Self::Truncated { .. } => {
+                return None;
+            }
         })
     }
 
+    /// The delay inside all truncations, and the limits that they leave.
+    pub fn untruncated(&self) -> (&Self, f64, f64) {
+        let Self::Truncated { whole, low, high } = self else { return (self, 0.0, f64::INFINITY) };
+        let (whole, inner_low, inner_high) = whole.untruncated();
+        (whole, low.max(inner_low), high.min(inner_high))
+    }
+
+    /// Its time, if it has only one.
     pub fn fixed_time(&self) -> Option<f64> {
-        if let Self::Det { time } = *self {
-            return Some(time);
+        let (whole, least, most) = self.untruncated();
+        match *whole {
+            Self::Det { time } => Some(time),
+            Self::Uniform { low, high } | Self::Triangular { low, high, .. } => (low == high).then_some(low),
+            Self::Discrete { ref chances, ref times } => {
+                let is_possible = |&(&chance, time): &(&f64, &f64)| chance > 0.0 && (least..=most).contains(time);
+                let mut possible = chances.iter().zip(times).filter(is_possible).map(|choice| *choice.1);
+                possible.next().filter(|&first| possible.all(|time| time == first))
+            }
+            Self::Exponential { .. }
+            | Self::Erlang { .. }
+            | Self::Hypoexp { .. }
+            | Self::Hyperexp { .. }
+            | Self::PhaseType { .. }
+            | Self::Weibull { .. }
+            | Self::Lognormal { .. }
+            | Self::Gamma { .. }
+            | Self::Pareto { .. }
+            | Self::Normal { .. }
+            | Self::Truncated { .. } => None,
         }
-        if let Self::Uniform { low, high } = *self { (low == high).then_some(low) } else { None }
     }
 
     /// Above the relative error of [`Self::mean`], with what it magnifies of the rounding of the arguments.
     pub fn mean_error(&self) -> f64 {
         /// The gamma function and the sums round a few times of their own.
         const OWN_ROUNDINGS: f64 = 8.0;
+        /// A density that falls to 1e-250 magnifies the rounding of its argument by about so much.
+        const OF_QUADRATURE: f64 = 1000.0;
         let condition = match *self {
+            Self::Normal { .. } => OF_QUADRATURE,
+            Self::Truncated { ref whole, high, .. } => {
+                OF_QUADRATURE + if high.is_finite() { 0.0 } else { whole.mean_error() / EVALUATION_ERROR }
+            }
+            Self::Discrete { ref times, .. } => times.len() as f64,
             Self::Weibull { shape, .. } => (1.0 + 1.0 / shape).ln() / shape,
             Self::Lognormal { mu, sigma } => mu.abs() + sigma * sigma,
             Self::Pareto { shape, .. } => shape / (shape - 1.0).abs(),
@@ -42,6 +82,7 @@ impl Delay<f64> {
             | Self::Uniform { .. }
             | Self::Erlang { .. }
             | Self::Gamma { .. }
+            | Self::Triangular { .. }
             | Self::PhaseType { .. } => 0.0,
         };
         EVALUATION_ERROR * (OWN_ROUNDINGS + 2.0 * condition)
@@ -49,7 +90,9 @@ impl Delay<f64> {
 
     /// The failure is a bare message about the arguments.
     pub fn validate(&self) -> Result<(), String> {
-        if let Some(bad) = self.arguments().into_iter().find(|argument| !argument.is_finite()) {
+        // A truncated delay may have no upper limit, and checks its own arguments.
+        let is_truncated = matches!(self, Self::Truncated { .. });
+        if let Some(bad) = self.arguments().into_iter().find(|argument| !argument.is_finite() && !is_truncated) {
             return Err(format!("its arguments must be finite, but one is {bad}"));
         }
         match self {
@@ -69,6 +112,26 @@ impl Delay<f64> {
             Self::Lognormal { sigma, .. } => positive("sigma", *sigma),
             Self::Gamma { shape, rate } => positive("shape", *shape).and(positive("rate", *rate)),
             Self::Pareto { shape, minimum } => positive("shape", *shape).and(positive("minimum", *minimum)),
+            Self::Triangular { low, mode, high } => require(0.0 <= *low && low <= mode && mode <= high, || {
+                format!("it needs 0 ≤ low ≤ mode ≤ high, but they are {low}, {mode} and {high}")
+            }),
+            Self::Discrete { chances, times } => {
+                require(chances.len() == times.len(), || "it needs as many chances as times".into())?;
+                distribution(chances)?;
+                times.iter().try_for_each(|&time| Self::Det { time }.validate())
+            }
+            Self::Normal { sigma, .. } => {
+                positive("sigma", *sigma)?;
+                require(Law::of(self).is_some(), || "its chance of being positive is below 1e-250".into())
+            }
+            Self::Truncated { whole, low, high } => {
+                whole.validate().map_err(|why| format!("in the `{}` delay inside it, {why}", whole.name()))?;
+                require(0.0 <= *low && low <= high && low.is_finite(), || {
+                    format!("it needs 0 ≤ low ≤ high, but low is {low} and high is {high}")
+                })?;
+                // That spares the mean, which a clock that reads the marking would work out at every start.
+                if Law::of(self).is_some() { Ok(()) } else { Ok(Mixture::of(self).map(drop)?) }
+            }
         }
     }
 }

@@ -126,7 +126,9 @@ impl Form {
                 let hazard = (shape * offset).exp();
                 [shape.ln() + shape * offset - hazard, shape * (1.0 - hazard)]
             }
-            Self::Uniform { .. } | Self::Triangular { .. } | Self::Normal { .. } | Self::Gamma { .. } => [c64::new(f64::NAN, 0.0); 2],
+            Self::Uniform { .. } | Self::Triangular { .. } | Self::Normal { .. } | Self::Gamma { .. } => {
+                [c64::new(f64::NAN, 0.0); 2]
+            }
         }
     }
 }
@@ -171,4 +173,3 @@ fn gamma_tails(shape: f64, x: f64, front: f64) -> [f64; 2] {
     let above = front / (x - shape + 1.0 + (1..terms).rev().map(f64::from).fold(0.0, level));
     [1.0 - above, above]
 }
-

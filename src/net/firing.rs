@@ -224,6 +224,10 @@ impl View<'_> {
 
     /// The delay of a clock that starts in this marking.
     pub fn delay(&mut self, id: TransitionId, delay: &Delay<ExprId>) -> Result<Delay<f64>, Diagnostic> {
+        // One that is constant was checked when it was compiled.
+        if let Some(constant) = delay.constant(&self.net.exprs) {
+            return Ok(constant);
+        }
         let transition = &self.net.transitions[id];
         let read = delay.try_map(|&argument| self.real(argument)).map_err(|fault| within(fault, transition))?;
         read.validate().map_err(|why| {

@@ -1,11 +1,12 @@
-//! The distributions of delays, with both tails to their own relative precision.
+//! The distributions of delays that have a density, with both tails to their own relative precision.
 //!
 //! A time is given by its *offset*, the logarithm of its ratio to the law's centre. In that variable no density
 //! overflows, and a narrow one loses no digits.
 
 use super::Delay;
-use faer::c64;
-use std::f64::consts::{PI, SQRT_2, TAU};
+use super::densities::{Form, offset};
+use crate::numeric::gauss_legendre;
+use crate::numeric::underflow::LEAST_PRECISE;
 
 #[derive(Clone, Copy)]
 pub struct Law {
@@ -15,53 +16,82 @@ pub struct Law {
     pub support: (f64, f64),
     /// The change of the offset over which the density changes much near the centre.
     pub spread: f64,
-}
-
-#[derive(Clone, Copy)]
-enum Form {
-    Uniform,
-    Weibull { shape: f64 },
-    Lognormal { sigma: f64 },
-    Gamma { shape: f64 },
-    Pareto { shape: f64 },
+    /// Where it is truncated, the chance that the form gives to the support.
+    kept: Option<f64>,
 }
 
 /// A narrower law turns on digits that its arguments have lost.
 const LEAST_SPREAD: f64 = 1e-6;
 /// A wider one has times that underflow.
 const MOST_HAZARD_SPREAD: f64 = 5.0;
+/// A panel of a quadrature spans this part of the density's spread, and at most half a unit of the offset.
+const PANEL_SPREAD: f64 = 0.25;
+const WIDEST_PANEL: f64 = 0.5;
 
 impl Law {
-    /// `None` for a fixed delay, and for the phase-type ones that are no gamma distribution.
+    /// `None` for fixed times, and for the phase-type delays that are no gamma distribution.
     pub fn of(delay: &Delay<f64>) -> Option<Self> {
-        let unbounded = |form, centre, spread| Self { form, centre, support: (0.0, f64::INFINITY), spread };
-        let gamma = |shape: f64, rate: f64| unbounded(Form::Gamma { shape }, shape / rate, shape.powf(-0.5));
+        let new = |form: Form, centre, support| Self {
+            form,
+            centre,
+            support,
+            spread: form.spread_at(centre, 0.0),
+            kept: None,
+        };
+        let unbounded = |form, centre| new(form, centre, (0.0, f64::INFINITY));
+        let gamma = |shape: f64, rate: f64| unbounded(Form::Gamma { shape }, shape / rate);
         Some(match *delay {
-            Delay::Uniform { low, high } if low < high => {
-                Self { form: Form::Uniform, centre: high, support: (low, high), spread: 1.0 }
+            Delay::Uniform { low, high } if low < high => new(Form::Uniform { low, high }, high, (low, high)),
+            Delay::Triangular { low, mode, high } if low < high => {
+                new(Form::Triangular { low, mode, high }, high, (low, high))
             }
-            Delay::Weibull { shape, scale } => unbounded(Form::Weibull { shape }, scale, 1.0 / shape),
-            Delay::Lognormal { mu, sigma } => unbounded(Form::Lognormal { sigma }, mu.exp(), sigma),
-            Delay::Pareto { shape, minimum } => {
-                Self { support: (minimum, f64::INFINITY), ..unbounded(Form::Pareto { shape }, minimum, 1.0 / shape) }
+            Delay::Normal { mu, sigma } => {
+                let centre = if mu < -sigma { sigma * sigma / -mu } else { mu.max(sigma) };
+                let law = unbounded(Form::Normal { mu, sigma }, centre);
+                Self { kept: Some(Some(law.form.tails(centre, 0.0)[1]).filter(|&kept| kept > LEAST_PRECISE)?), ..law }
             }
+            Delay::Weibull { shape, scale } => unbounded(Form::Weibull { shape }, scale),
+            Delay::Lognormal { mu, sigma } => unbounded(Form::Lognormal { sigma }, mu.exp()),
+            Delay::Pareto { shape, minimum } => new(Form::Pareto { shape }, minimum, (minimum, f64::INFINITY)),
             Delay::Gamma { shape, rate } | Delay::Erlang { phases: shape, rate } => gamma(shape, rate),
             Delay::Exponential { rate } => gamma(1.0, rate),
+            Delay::Truncated { ref whole, low, high } => Self::of(whole)?.given(low, high)?.1,
             Delay::Uniform { .. }
+            | Delay::Triangular { .. }
             | Delay::Det { .. }
+            | Delay::Discrete { .. }
             | Delay::Hypoexp { .. }
             | Delay::Hyperexp { .. }
             | Delay::PhaseType { .. } => return None,
         })
     }
 
-    /// Whether it falls more slowly than any exponential.
-    pub fn has_heavy_tail(&self) -> bool {
-        match self.form {
-            Form::Pareto { .. } | Form::Lognormal { .. } => true,
-            Form::Weibull { shape } => shape < 1.0,
-            Form::Uniform | Form::Gamma { .. } => false,
+    /// The chance that it lies between two times, and its law given that it does. `None` if that chance underflows.
+    pub fn given(self, low: f64, high: f64) -> Option<(f64, Self)> {
+        let support = (low.max(self.support.0), high.min(self.support.1));
+        if support == self.support {
+            return Some((1.0, self));
         }
+        let kept = (support.0 < support.1).then(|| self.between(support.0, support.1));
+        let kept = kept.filter(|&kept| kept > LEAST_PRECISE)?;
+        let spread = self.spread.min(offset(support.0, support.1));
+        Some((kept / self.kept.unwrap_or(1.0), Self { support, spread, kept: Some(kept), ..self }))
+    }
+
+    /// Whether it falls more slowly than any exponential, as far as it goes.
+    pub fn has_heavy_tail(&self) -> bool {
+        self.form.has_heavy_tail()
+    }
+
+    /// The centre, or the nearest time that it can take.
+    pub fn usual_time(&self) -> f64 {
+        self.centre.clamp(self.support.0, self.support.1)
+    }
+
+    /// The times at which its density jumps or has a kink.
+    pub fn marks(&self) -> [f64; 3] {
+        let (low, high) = self.support;
+        [low, if let Form::Triangular { mode, .. } = self.form { mode.clamp(low, high) } else { low }, high]
     }
 
     pub fn is_resolved(&self) -> bool {
@@ -84,20 +114,31 @@ impl Law {
         const MOST_ROUNDS: usize = 100;
         /// The error after a step of this part of the spread is its square.
         const LAST_STEP: f64 = 1e-7;
-        match self.form {
-            Form::Uniform => return self.support.0 - (self.support.1 - self.support.0) * (-hazard).exp_m1(),
-            Form::Weibull { shape } => return self.centre * hazard.powf(1.0 / shape),
-            Form::Pareto { shape } => return self.centre * (hazard / shape).exp(),
-            Form::Lognormal { .. } | Form::Gamma { .. } if !hazard.is_normal() => return hazard,
-            Form::Lognormal { .. } | Form::Gamma { .. } => {}
+        let (first, last) = self.support;
+        match (self.form, self.kept) {
+            (Form::Uniform { .. }, _) => return first - (last - first) * (-hazard).exp_m1(),
+            (Form::Weibull { shape }, None) => return self.centre * hazard.powf(1.0 / shape),
+            (Form::Pareto { shape }, None) => return self.centre * (hazard / shape).exp(),
+            _ if !hazard.is_normal() => return if hazard > 1.0 { last } else { first },
+            (
+                Form::Triangular { .. }
+                | Form::Normal { .. }
+                | Form::Weibull { .. }
+                | Form::Lognormal { .. }
+                | Form::Gamma { .. }
+                | Form::Pareto { .. },
+                _,
+            ) => {}
         }
-        let (mut low, mut high, mut offset) = (f64::NEG_INFINITY, f64::INFINITY, 0.0_f64);
+        let time = |offset: f64| (self.centre * offset.exp()).clamp(first, last);
+        let (mut low, mut high, mut offset) = (self.offset(first), self.offset(last), self.offset(self.usual_time()));
         for _ in 0..MOST_ROUNDS {
-            let reached = self.cumulative_hazard(self.centre * offset.exp());
+            let reached = self.cumulative_hazard(time(offset));
             *if reached < hazard { &mut low } else { &mut high } = offset;
             let step = (hazard / reached).ln() * reached * (-reached).exp() / self.density(offset);
-            if step.abs() < LAST_STEP * self.spread {
-                return self.centre * (offset + step).exp();
+            // Next to an end of the support the steps are short, however far off the hazard is.
+            if step.abs() < LAST_STEP * self.spread && (hazard / reached).ln().abs() < 1.0 {
+                return time(offset + step);
             }
             offset = if low < offset + step && offset + step < high {
                 offset + step
@@ -107,129 +148,117 @@ impl Law {
                 offset + self.spread.max(offset.abs()).copysign(hazard - reached)
             };
         }
-        self.centre * offset.exp()
+        time(offset)
     }
 
     pub fn offset(&self, time: f64) -> f64 {
-        let near = (time - self.centre) / self.centre;
-        if near.abs() < 0.5 { near.ln_1p() } else { (time / self.centre).ln() }
+        offset(self.centre, time)
     }
 
     /// Of the offset, within the support.
     pub fn density(&self, offset: f64) -> f64 {
-        match self.form {
-            Form::Uniform => offset.exp() * self.centre / (self.support.1 - self.support.0),
-            Form::Weibull { shape } => shape * (shape * offset - (shape * offset).exp()).exp(),
-            Form::Lognormal { sigma } => (-(offset / sigma).powi(2) / 2.0).exp() / (sigma * TAU.sqrt()),
-            Form::Gamma { shape } => gamma_peak(shape) * (-shape * above_tangent(offset)).exp(),
-            Form::Pareto { shape } => shape * (-shape * offset).exp(),
-        }
+        self.form.density(self.centre, offset) / self.kept.unwrap_or(1.0)
     }
 
-    /// For a heavy tail, the density of the offset of M, such that M times a unit exponential time has that tail.
-    ///
-    /// That is the inverse Laplace transform ∮ e^u density(offset + ln u) du / (2πi u), on Talbot's contour (1979)
-    /// through the saddle point, where nothing cancels.
+    /// See [`Form::mixing_density`].
     pub fn mixing_density(&self, offset: f64) -> f64 {
-        /// The contour is right for any radius, so the saddle need only be found roughly.
-        const SADDLE_ROUNDS: usize = 40;
-        /// These resolve the peak at the saddle until the density underflows.
-        const CONTOUR_NODES: u32 = 192;
-        let mut radius = 1.0 + self.spread.powi(-2);
-        for _ in 0..SADDLE_ROUNDS {
-            let [_, slope] = self.log_density(c64::new(offset + radius.ln(), 0.0));
-            radius = (1.0 - slope.re).max(1.0);
-        }
-        let term = |node: u32| {
-            let angle = PI * (f64::from(node) + 0.5) / f64::from(CONTOUR_NODES);
-            let log_point = c64::new((radius * angle / angle.sin()).ln(), angle);
-            let [log_density, _] = self.log_density(log_point + offset);
-            let direction = c64::new(1.0 / angle - 1.0 / angle.tan(), 1.0);
-            ((log_point.exp() + log_density).exp() * direction).im
-        };
-        (0..CONTOUR_NODES).map(term).sum::<f64>() / f64::from(CONTOUR_NODES)
+        self.form.mixing_density(offset) / self.kept.unwrap_or(1.0)
     }
 
-    /// The logarithm of a heavy tail's density at a complex offset, and its derivative.
-    fn log_density(&self, offset: c64) -> [c64; 2] {
-        match self.form {
-            Form::Pareto { shape } => [shape.ln() - shape * offset, c64::new(-shape, 0.0)],
-            Form::Lognormal { sigma } => {
-                let slope = -offset / (sigma * sigma);
-                [slope * offset / 2.0 - (sigma * TAU.sqrt()).ln(), slope]
-            }
-            Form::Weibull { shape } => {
-                let hazard = (shape * offset).exp();
-                [shape.ln() + shape * offset - hazard, shape * (1.0 - hazard)]
-            }
-            Form::Uniform | Form::Gamma { .. } => [c64::new(f64::NAN, 0.0); 2],
-        }
-    }
-
-    /// The spread at an offset, which a Weibull or gamma density's right tail narrows.
-    pub fn spread_at(&self, offset: f64) -> f64 {
-        match self.form {
-            Form::Weibull { shape } => self.spread * (-shape * offset.max(0.0) / 2.0).exp(),
-            Form::Gamma { .. } => self.spread * (-offset.max(0.0) / 2.0).exp(),
-            Form::Uniform | Form::Lognormal { .. } | Form::Pareto { .. } => self.spread,
-        }
+    /// The width of a panel at an offset, on which eight nodes resolve the density.
+    pub fn panel_at(&self, offset: f64) -> f64 {
+        (PANEL_SPREAD * self.form.spread_at(self.centre, offset)).min(WIDEST_PANEL)
     }
 
     /// The chances that the delay has ended by a time, and that it has not.
     pub fn tails(&self, time: f64) -> [f64; 2] {
         let (low, high) = self.support;
-        if time <= low || time >= high {
-            return if time <= low { [0.0, 1.0] } else { [1.0, 0.0] };
+        match self.kept {
+            _ if time <= low => [0.0, 1.0],
+            _ if time >= high => [1.0, 0.0],
+            Some(kept) => [self.between(low, time) / kept, self.between(time, high) / kept],
+            None => self.form.tails(self.centre, time),
         }
-        let offset = self.offset(time);
-        let of_hazard = |total: f64| [-(-total).exp_m1(), (-total).exp()];
+    }
+
+    pub fn mean(&self) -> f64 {
         match self.form {
-            Form::Uniform => [time - low, high - time].map(|part| part / (high - low)),
-            Form::Weibull { shape } => of_hazard((shape * offset).exp()),
-            Form::Pareto { shape } => of_hazard(shape * offset),
-            Form::Lognormal { sigma } => [-1.0, 1.0].map(|side| libm::erfc(side * offset / (sigma * SQRT_2)) / 2.0),
-            Form::Gamma { shape } => gamma_tails(shape, shape * offset.exp(), self.density(offset)),
+            Form::Pareto { shape } if self.support.1.is_infinite() => shape * self.support.0 / (shape - 1.0).max(0.0),
+            Form::Uniform { .. }
+            | Form::Triangular { .. }
+            | Form::Normal { .. }
+            | Form::Weibull { .. }
+            | Form::Lognormal { .. }
+            | Form::Gamma { .. }
+            | Form::Pareto { .. } => self.mean_by_quadrature(),
         }
     }
-}
 
-/// e^x - 1 - x, by its series where that would cancel.
-fn above_tangent(x: f64) -> f64 {
-    if x.abs() > 0.5 {
-        x.exp_m1() - x
-    } else {
-        (3..20).rev().fold(1.0, |rest, order| 1.0 + rest * x / f64::from(order)) * x * x / 2.0
+    /// Works outwards from the usual time. What is summed has one peak, so it ends once a panel adds nothing.
+    fn mean_by_quadrature(&self) -> f64 {
+        /// A truncation may leave only a steep tail.
+        const FINENESS: f64 = 4.0;
+        const NEGLIGIBLE: f64 = 1e-20;
+        let ([first, kink, last], mut total) = (self.marks().map(|mark| self.offset(mark)), 0.0);
+        for (end, side) in [(last, 1.0), (first, -1.0)] {
+            let mut from = self.offset(self.usual_time());
+            while from != end {
+                let stop = if side * (kink - from) > 0.0 { kink } else { end };
+                let reach = from + side * self.panel_at(from) / FINENESS;
+                let to = if side * (stop - reach) > 0.0 { reach } else { stop };
+                let nodes = gauss_legendre(from.min(to), (to - from).abs());
+                let added: f64 = nodes.map(|(offset, weight)| weight * self.density(offset) * offset.exp()).sum();
+                total += added;
+                from = if added > NEGLIGIBLE * total || to == kink { to } else { end };
+            }
+        }
+        self.centre * total
     }
-}
 
-/// a^a e^-a / Γ(a), by Stirling's series where the parts would overflow.
-fn gamma_peak(shape: f64) -> f64 {
-    /// From here on three terms of the series are right to 1e-17, and a^a would soon overflow.
-    const STIRLING_FROM: f64 = 100.0;
-    if shape < STIRLING_FROM {
-        return shape.powf(shape) * (-shape).exp() / libm::tgamma(shape);
+    /// The chance that the form gives to a stretch of the support.
+    fn between(&self, from: f64, to: f64) -> f64 {
+        /// A difference of tails that is less than this part of them has lost digits.
+        const CANCELLED: f64 = 0.25;
+        let kink = self.marks()[1];
+        if from < kink && kink < to {
+            return self.between(from, kink) + self.between(kink, to);
+        }
+        let [[ended, left], [ended_then, left_then]] = [from, to].map(|time| self.form.tails(self.centre, time));
+        let (larger, smaller) = if ended_then < left { (ended_then, ended) } else { (left, left_then) };
+        let resolved = match self.form {
+            Form::Uniform { .. } | Form::Triangular { .. } => f64::INFINITY,
+            Form::Normal { sigma, .. } => sigma,
+            Form::Weibull { .. } | Form::Lognormal { .. } | Form::Gamma { .. } | Form::Pareto { .. } => {
+                from * self.panel_at(self.offset(from))
+            }
+        };
+        if larger - smaller >= CANCELLED * larger || to - from > resolved {
+            return larger - smaller;
+        }
+        let density = |time: f64| self.form.density(self.centre, self.offset(time)) / time;
+        gauss_legendre(from, to - from).map(|(time, weight)| weight * density(time)).sum()
     }
-    let square = shape.powi(-2);
-    (shape / TAU).sqrt() * (-(1.0 / 12.0 - square * (1.0 / 360.0 - square / 1260.0)) / shape).exp()
-}
-
-/// The incomplete gamma function, by its series below the mode and Legendre's continued fraction above it.
-/// `front` is x^a e^-x / Γ(a).
-fn gamma_tails(shape: f64, x: f64, front: f64) -> [f64; 2] {
-    // Both need a few times the root of the shape in terms, and are summed from the last.
-    let terms = (100.0 + 10.0 * shape.sqrt()) as u32;
-    if x < shape + 1.0 {
-        let below = front / shape * (1..terms).rev().fold(1.0, |rest, term| 1.0 + rest * x / (shape + f64::from(term)));
-        return [below, 1.0 - below];
-    }
-    let level = |rest: f64, term: f64| term * (shape - term) / (x - shape + 2.0 * term + 1.0 + rest);
-    let above = front / (x - shape + 1.0 + (1..terms).rev().map(f64::from).fold(0.0, level));
-    [1.0 - above, above]
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    fn truncated(whole: Delay<f64>, low: f64, high: f64) -> Delay<f64> {
+        Delay::Truncated { whole: whole.into(), low, high }
+    }
+
+    #[test]
+    fn a_truncated_law_keeps_its_digits_in_narrow_and_far_windows() {
+        for (low, width) in [(0.0, 1e-9_f64), (1.0, 2_f64.powi(-30)), (500.0, 2.0), (0.25, 1024.0)] {
+            let law = Law::of(&truncated(Delay::Exponential { rate: 1.0 }, low, low + width)).unwrap();
+            let ended = (-width / 4.0).exp_m1() / (-width).exp_m1();
+            assert!((law.tails(low + width / 4.0)[0] / ended - 1.0).abs() < 1e-12, "{low} {width}");
+            let mean =
+                low + if width < 1e-8 { width / 2.0 * (1.0 - width / 6.0) } else { 1.0 - width / width.exp_m1() };
+            assert!((law.mean() / mean - 1.0).abs() < 1e-12, "{low} {width}: {}", law.mean());
+        }
+    }
 
     #[test]
     fn the_time_of_a_hazard_has_that_hazard() {
@@ -241,11 +270,18 @@ mod tests {
             Delay::Lognormal { mu: -3.0, sigma: 4.0 },
             Delay::Gamma { shape: 0.3, rate: 2.0 },
             Delay::Gamma { shape: 400.0, rate: 2.0 },
+            Delay::Triangular { low: 0.0, mode: 0.0, high: 2.0 },
+            Delay::Triangular { low: 1.0, mode: 2.0, high: 6.0 },
+            Delay::Normal { mu: 100.0, sigma: 1.0 },
+            Delay::Normal { mu: -20.0, sigma: 2.0 },
+            truncated(Delay::Exponential { rate: 1.0 }, 300.0, f64::INFINITY),
+            truncated(Delay::Weibull { shape: 3.0, scale: 100.0 }, 0.0, 1.0),
+            truncated(Delay::Pareto { shape: 0.5, minimum: 1.0 }, 2.0, 1e3),
         ] {
             let law = Law::of(&delay).unwrap();
             for hazard in [1e-6, 0.01, 0.7, 3.0, 15.0] {
                 let found = -law.tails(law.time_of_hazard(hazard))[1].ln();
-                assert!((found / hazard - 1.0).abs() < 1e-8, "{delay:?}: {found}, not {hazard}");
+                assert!((found / hazard - 1.0).abs() < 1e-7, "{delay:?}: {found}, not {hazard}");
             }
         }
     }

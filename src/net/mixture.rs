@@ -89,6 +89,12 @@ impl Mixture {
         self.marks().fold(f64::INFINITY, f64::min)
     }
 
+    /// In time, and without the fixed times.
+    pub fn density(&self, time: f64) -> f64 {
+        let laws = self.laws().filter(|(_, law)| law.support.0 < time && time < law.support.1);
+        laws.map(|(chance, law)| chance * law.density(law.offset(time)) / time).sum()
+    }
+
     /// The chances that it has ended by a time, and that it has not.
     pub fn tails(&self, time: f64) -> [f64; 2] {
         let tails = |branch: &Branch| match *branch {

@@ -1,6 +1,7 @@
 //! The IR: flat places, transitions, rewards and measures, and the one firing rule. Knows nothing of syntax.
 
 mod delay;
+mod densities;
 mod dependence;
 mod differentiate;
 mod enclosure;
@@ -10,6 +11,7 @@ mod firing;
 mod ids;
 mod law;
 mod measure;
+mod mixture;
 mod node;
 pub mod operation;
 mod ranges;
@@ -27,6 +29,7 @@ pub use firing::{CHANCE_TOLERANCE, Firing, Rank};
 pub use ids::{ParameterId, PlaceId, QueryId, TransitionId};
 pub use law::Law;
 pub use measure::{Fixpoint, NetMeasure, Query, QueryKind, Reward};
+pub use mixture::{Branch, Mixture};
 pub use node::{Binary, ExprId, Fold, Node, Unary};
 pub use ranges::Ranges;
 pub use reals::{EVALUATION_ERROR, Extended};

@@ -67,17 +67,67 @@ pub enum Memory {
 /// A distribution whose arguments are expressions or, once they are read, numbers.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Delay<T> {
-    Exponential { rate: T },
-    Det { time: T },
-    Uniform { low: T, high: T },
-    Erlang { phases: T, rate: T },
-    Hypoexp { rates: Vec<T> },
-    Hyperexp { chances: Vec<T>, rates: Vec<T> },
-    PhaseType { initial: Vec<T>, generator: Vec<Vec<T>> },
-    Weibull { shape: T, scale: T },
-    Lognormal { mu: T, sigma: T },
-    Gamma { shape: T, rate: T },
-    Pareto { shape: T, minimum: T },
+    Exponential {
+        rate: T,
+    },
+    Det {
+        time: T,
+    },
+    Uniform {
+        low: T,
+        high: T,
+    },
+    Erlang {
+        phases: T,
+        rate: T,
+    },
+    Hypoexp {
+        rates: Vec<T>,
+    },
+    Hyperexp {
+        chances: Vec<T>,
+        rates: Vec<T>,
+    },
+    PhaseType {
+        initial: Vec<T>,
+        generator: Vec<Vec<T>>,
+    },
+    Weibull {
+        shape: T,
+        scale: T,
+    },
+    Lognormal {
+        mu: T,
+        sigma: T,
+    },
+    Gamma {
+        shape: T,
+        rate: T,
+    },
+    Pareto {
+        shape: T,
+        minimum: T,
+    },
+    Triangular {
+        low: T,
+        mode: T,
+        high: T,
+    },
+    Discrete {
+        chances: Vec<T>,
+        times: Vec<T>,
+    },
+    /// Given that it is positive.
+    Normal {
+        mu: T,
+        sigma: T,
+    },
+    /// Given that it lies between the two, or on one of them.
+    Truncated {
+        whole: Box<Delay<T>>,
+        low: T,
+        high: T,
+    },
 }
 
 impl Arc {
@@ -124,11 +174,13 @@ impl Transition {
 
     /// Whether its clock takes some least time or keeps its sample, so that another may beat it every time.
     pub fn has_bounded_delay(&self) -> bool {
-        matches!(
-            self.timing,
-            Timing::General { delay: Delay::Det { .. } | Delay::Uniform { .. } | Delay::Pareto { .. }, .. }
-                | Timing::General { memory: Memory::Identical, .. }
-        )
+        use Delay::*;
+        let Timing::General { delay, memory, .. } = &self.timing else { return false };
+        *memory == Memory::Identical
+            || matches!(
+                delay,
+                Det { .. } | Uniform { .. } | Pareto { .. } | Triangular { .. } | Discrete { .. } | Truncated { .. }
+            )
     }
 
     pub fn outputs(&self) -> impl Iterator<Item = &Arc> {
@@ -222,6 +274,10 @@ impl<T> Delay<T> {
             Self::Lognormal { .. } => "lognormal",
             Self::Gamma { .. } => "gamma",
             Self::Pareto { .. } => "pareto",
+            Self::Triangular { .. } => "triangular",
+            Self::Discrete { .. } => "discrete",
+            Self::Normal { .. } => "normal",
+            Self::Truncated { .. } => "truncated",
         }
     }
 
@@ -233,16 +289,25 @@ impl<T> Delay<T> {
             | Self::Erlang { phases: a, rate: b }
             | Self::Weibull { shape: a, scale: b }
             | Self::Lognormal { mu: a, sigma: b }
+            | Self::Normal { mu: a, sigma: b }
             | Self::Gamma { shape: a, rate: b }
             | Self::Pareto { shape: a, minimum: b } => vec![a, b],
             Self::Hypoexp { rates } => rates.iter().collect(),
-            Self::Hyperexp { chances, rates } => chances.iter().chain(rates).collect(),
+            Self::Triangular { low, mode, high } => vec![low, mode, high],
+            Self::Truncated { whole, low, high } => [whole.arguments(), vec![low, high]].concat(),
+            Self::Hyperexp { chances, rates: others } | Self::Discrete { chances, times: others } => {
+                chances.iter().chain(others).collect()
+            }
             Self::PhaseType { initial, generator } => initial.iter().chain(generator.iter().flatten()).collect(),
         }
     }
 
     pub fn try_map<U, E>(&self, mut map: impl FnMut(&T) -> Result<U, E>) -> Result<Delay<U>, E> {
-        let mut each = |list: &[T]| list.iter().map(&mut map).collect::<Result<Vec<U>, E>>();
+        self.mapped(&mut map)
+    }
+
+    fn mapped<U, E>(&self, map: &mut dyn FnMut(&T) -> Result<U, E>) -> Result<Delay<U>, E> {
+        let mut each = |list: &[T]| list.iter().map(&mut *map).collect::<Result<Vec<U>, E>>();
         Ok(match self {
             Self::Hypoexp { rates } => Delay::Hypoexp { rates: each(rates)? },
             Self::Hyperexp { chances, rates } => Delay::Hyperexp { chances: each(chances)?, rates: each(rates)? },
@@ -258,6 +323,14 @@ impl<T> Delay<T> {
             Self::Lognormal { mu, sigma } => Delay::Lognormal { mu: map(mu)?, sigma: map(sigma)? },
             Self::Gamma { shape, rate } => Delay::Gamma { shape: map(shape)?, rate: map(rate)? },
             Self::Pareto { shape, minimum } => Delay::Pareto { shape: map(shape)?, minimum: map(minimum)? },
+            Self::Triangular { low, mode, high } => {
+                Delay::Triangular { low: map(low)?, mode: map(mode)?, high: map(high)? }
+            }
+            Self::Discrete { chances, times } => Delay::Discrete { chances: each(chances)?, times: each(times)? },
+            Self::Normal { mu, sigma } => Delay::Normal { mu: map(mu)?, sigma: map(sigma)? },
+            Self::Truncated { whole, low, high } => {
+                Delay::Truncated { whole: whole.mapped(map)?.into(), low: map(low)?, high: map(high)? }
+            }
         })
     }
 }

@@ -2,6 +2,7 @@
 
 mod arithmetic;
 mod ball;
+pub mod chebyshev;
 mod disjoint_sets;
 mod estimate;
 pub mod extrapolation;
@@ -11,6 +12,7 @@ pub mod multinomial;
 mod poisson;
 mod polynomial;
 mod precise;
+mod quadrature;
 pub mod statistics;
 pub mod stopping;
 mod summation;
@@ -26,5 +28,6 @@ pub use multinomial::Multinomial;
 pub use poisson::Poisson;
 pub use polynomial::Polynomial;
 pub use precise::{LongFloat, Precise};
+pub use quadrature::{gauss_legendre, gauss_rule};
 pub use summation::{CompensatedSum, sum};
 pub use wide::Wide;

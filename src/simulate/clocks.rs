@@ -53,7 +53,7 @@ impl Clock {
 
     /// The time in which it usually ends, if that is fixed or has a law.
     pub fn scale(&self) -> f64 {
-        self.law.map_or(self.earlier_age + self.left, |law| law.centre)
+        self.law.map_or(self.earlier_age + self.left, |law| law.usual_time())
     }
 
     fn end(&self) -> Time {

@@ -1,9 +1,10 @@
 //! Random delays and choices.
 
 use super::lane::Random;
-use crate::net::{Delay, completion_rate};
+use crate::net::{Branch, Delay, Law, Mixture, completion_rate};
 use rand::RngExt;
 use rand_distr::{Distribution, Exp1, Gamma, StandardNormal};
+use std::ops::RangeInclusive;
 
 /// The delay must be valid.
 pub fn sample(delay: &Delay<f64>, random: &mut Random) -> f64 {
@@ -18,6 +19,19 @@ pub fn sample(delay: &Delay<f64>, random: &mut Random) -> f64 {
         Delay::Weibull { shape, scale } => scale * exponential(random).powf(1.0 / shape),
         Delay::Pareto { shape, minimum } => minimum * (exponential(random) / shape).exp(),
         Delay::Lognormal { mu, sigma } => (mu + sigma * random.sample::<f64, _>(StandardNormal)).exp(),
+        Delay::Discrete { ref chances, ref times } => times[choose(chances.iter().copied(), random)],
+        Delay::Triangular { low, mode, high } => {
+            // The greater and the lesser of two uniform numbers have the two ramps as their densities.
+            let [first, second] = [(); 2].map(|()| random.random::<f64>());
+            low + (mode - low) * first.max(second) + (high - mode) * first.min(second)
+        }
+        Delay::Normal { mu, sigma } => {
+            let draw = |random: &mut Random| mu + sigma * random.sample::<f64, _>(StandardNormal);
+            conditioned(delay, draw, 0.0..=f64::INFINITY, random)
+        }
+        Delay::Truncated { ref whole, low, high } => {
+            conditioned(delay, |random| sample(whole, random), low..=high, random)
+        }
         Delay::Hypoexp { ref rates } => rates.iter().map(|rate| exponential(random) / rate).sum(),
         Delay::Hyperexp { ref chances, ref rates } => {
             exponential(random) / rates[choose(chances.iter().copied(), random)]
@@ -30,6 +44,28 @@ pub fn sample(delay: &Delay<f64>, random: &mut Random) -> f64 {
             }
             time
         }
+    }
+}
+
+/// Draws until a time is within the limits. If that takes long, inverts the distribution of the delay instead.
+fn conditioned(
+    delay: &Delay<f64>,
+    draw: impl Fn(&mut Random) -> f64,
+    limits: RangeInclusive<f64>,
+    random: &mut Random,
+) -> f64 {
+    /// An inversion takes about as long.
+    const MOST_DRAWS: usize = 32;
+    if let Some(time) = (0..MOST_DRAWS).map(|_| draw(random)).find(|time| limits.contains(time)) {
+        return time;
+    }
+    let branch = Law::of(delay).map(Branch::Spread).or_else(|| {
+        let branches = Mixture::of(delay).ok()?.branches;
+        Some(branches[choose(branches.iter().map(|branch| branch.0), random)].1)
+    });
+    match branch.unwrap_or(Branch::Fixed(*limits.start())) {
+        Branch::Fixed(time) => time,
+        Branch::Spread(law) => law.time_of_hazard(Exp1.sample(random)),
     }
 }
 

@@ -110,6 +110,10 @@ fn phase_count(delay: &Delay<f64>) -> usize {
         | Delay::Weibull { .. }
         | Delay::Lognormal { .. }
         | Delay::Gamma { .. }
+        | Delay::Triangular { .. }
+        | Delay::Discrete { .. }
+        | Delay::Normal { .. }
+        | Delay::Truncated { .. }
         | Delay::Pareto { .. } => 1,
     }
 }
@@ -374,6 +378,10 @@ impl Expansion<'_> {
             | Delay::Weibull { .. }
             | Delay::Lognormal { .. }
             | Delay::Gamma { .. }
+            | Delay::Triangular { .. }
+            | Delay::Discrete { .. }
+            | Delay::Normal { .. }
+            | Delay::Truncated { .. }
             | Delay::Pareto { .. } => Phases::default(),
         }
     }

@@ -5,7 +5,7 @@
 //! embedded chain (German, 2000); else they stay states, and nothing is dense. After the last stage the clock is
 //! one of some exponential times. The error of that is told by moving the cut further out, level by level.
 
-use super::delays::mean;
+use super::delays::span;
 use super::hazards::{AfterStages, EquivalentChain, Hazards};
 use super::jumps::{Cut, Jumps};
 use super::process::{Mrgp, Role, Subject};
@@ -146,20 +146,21 @@ fn judged(fine: &Estimate, coarse: &Estimate, weight_error: f64) -> Estimate {
 
 /// For each delay, its rate of uniformization and its weights.
 fn clocks(process: &Mrgp, tail: f64, level: usize) -> Option<Vec<(f64, Jumps)>> {
-    let mut jump_rates: Vec<f64> = process.delays.iter().map(|delay| 1.0 / mean(delay)).collect();
+    let spans = Vec::from_iter(process.delays.iter().map(span));
+    let mut jump_rates = Vec::from_iter(spans.iter().map(|span| 1.0 / span));
     for (state, role) in process.roles.iter().enumerate() {
         if let Role::Running { delay, .. } = *role {
             jump_rates[delay] = jump_rates[delay].max(process.exit_rate(state));
         }
     }
-    let clock = |(delay, jump_rate): (_, f64)| {
-        let usual = jump_rate * mean(delay);
+    let clock = |((delay, span), jump_rate): ((_, f64), f64)| {
+        let usual = jump_rate * span;
         let most = (FIRST_COUNTS.0 * usual + FIRST_COUNTS.1) * COUNT_GROWTH.powi(level as i32);
         let fineness = 2_f64.powi(level as i32).min(MOST_FINENESS);
         let cut = Cut { tail, most: most.min(MOST_COUNTS.0) as usize, fineness };
         (usual < MOST_MEAN_JUMPS && most < MOST_COUNTS.1).then(|| (jump_rate, Jumps::new(delay, jump_rate, cut)))
     };
-    process.delays.iter().zip(jump_rates).map(clock).collect()
+    process.delays.iter().zip(spans).zip(jump_rates).map(clock).collect()
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]

@@ -1,9 +1,11 @@
 //! Which method serves which request on an MRGP.
 
 use super::process::{Mrgp, Subject};
-use super::{embedded, stepping};
+use super::timed::{TimedQuestion, reached_in_time};
+use super::{embedded, renewal, stepping};
 use crate::diagnostic::Diagnostic;
 use crate::engines::engine::{Cost, Engine};
+use crate::engines::options::Options;
 use crate::engines::request::{Aspect, Refusal, Reply, Request};
 use crate::engines::survey::Survey;
 use crate::net::QueryKind;
@@ -53,7 +55,7 @@ impl Engine for MrgpEngine {
             match process.subject(&kinds, is_complement) {
                 Ok(subject) => {
                     let parts = match net.horizon(kinds[0]) {
-                        Some(time) => stepping::solve(&process, &subject, &kinds, time, options),
+                        Some(time) => within_time(&process, &subject, &kinds, time, options),
                         None => embedded::solve(&process, &subject, kinds[0], options),
                     };
                     replies.extend(
@@ -66,6 +68,31 @@ impl Engine for MrgpEngine {
         replies.sort_by_key(|reply| reply.0);
         Ok(replies.into_iter().map(|reply| reply.1).collect())
     }
+}
+
+/// For each of the subject's rewards, or for its one chance.
+fn within_time(
+    process: &Mrgp,
+    subject: &Subject,
+    kinds: &[&QueryKind],
+    horizon: f64,
+    options: &Options,
+) -> Vec<Estimate> {
+    let reached = &reached_in_time(process, subject, horizon);
+    let one = |reward: usize| {
+        let cumulative = matches!(kinds[reward / 2], QueryKind::Cumulative { .. });
+        let question = &TimedQuestion { process, subject, reward, cumulative, horizon, reached };
+        match question.evident().ok_or_else(|| renewal::solve(question, options)) {
+            Ok(evident) => evident,
+            Err(Some(renewed)) if options.accepts(renewed.value, renewed.error) => renewed,
+            // Steps serve where the entries are too many.
+            Err(renewed) => {
+                let stepped = stepping::solve(question, options);
+                renewed.filter(|renewed| renewed.error < stepped.error).unwrap_or(stepped)
+            }
+        }
+    };
+    (0..subject.rewards.len().max(1)).map(one).collect()
 }
 
 /// The answer to each query, from those to the subject's rewards, or from its one chance.

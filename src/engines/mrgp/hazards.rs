@@ -5,7 +5,6 @@
 //! by uniformizing one vector, and that follows from the chain. So the two are iterated, which is aggregation over the
 //! stages (Takahashi, 1975), hastened by Anderson's mixing (1965).
 
-use super::delays::mean;
 use super::jumps::Jumps;
 use super::process::{Earnings, Mrgp, Role, Subject};
 use super::remainders::Remainder;
@@ -90,7 +89,7 @@ impl<'a> Hazards<'a> {
         let (mut moves, mut logarithms) = (Vec::new(), Vec::new());
         while let Some(&state) = states.get_index(logarithms.len()) {
             let (source, clock) = (logarithms.len() as u32, subject.clock(process, state));
-            logarithms.push(clock.map_or(0.0, |(delay, _)| -mean(&process.delays[delay]).ln()));
+            logarithms.push(clock.map_or(0.0, |(delay, _)| -process.delays[delay].mean.ln()));
             let origins = [(state, false)]
                 .into_iter()
                 .chain(clock.map(|(_, due)| (due, true)))

@@ -1,9 +1,8 @@
 //! How many jumps of a Poisson process fall within a delay: the weights that uniformize a subordinated chain.
 
-use super::delays::mean;
 use super::remainders::{Remainder, Tail};
-use crate::net::{Delay, Law};
-use crate::numeric::{Poisson, sum};
+use crate::net::{Law, Mixture};
+use crate::numeric::{Poisson, gauss_legendre, sum};
 
 /// For the counts below some limit: the chance of each, and of a greater one.
 pub struct Jumps {
@@ -18,17 +17,6 @@ pub struct Jumps {
     pub error: f64,
 }
 
-/// Gauss-Legendre nodes and weights on [0, 1], of which the other half are mirror images.
-const QUADRATURE: [(f64, f64); 4] = [
-    (0.019_855_071_751_231_884, 0.050_614_268_145_188_13),
-    (0.101_666_761_293_186_63, 0.111_190_517_226_687_24),
-    (0.237_233_795_041_835_5, 0.156_853_322_938_943_64),
-    (0.408_282_678_752_175_1, 0.181_341_891_689_181),
-];
-
-/// A panel spans this part of the density's spread, and at most half a unit of the offset.
-const PANEL_SPREAD: f64 = 0.25;
-const WIDEST_PANEL: f64 = 0.5;
 /// Eight nodes to half a standard deviation of a Poisson law leave only rounding.
 const MOST_POISSON_FINENESS: f64 = 2.0;
 /// A time this much shorter than the mean and than a jump is as good as 0.
@@ -52,16 +40,16 @@ pub struct Cut {
 }
 
 impl Jumps {
-    pub fn new(delay: &Delay<f64>, jump_rate: f64, cut: Cut) -> Self {
+    pub fn new(delay: &Mixture, jump_rate: f64, cut: Cut) -> Self {
         let Cut { tail, most, .. } = cut;
         let horizon = (most as f64 + DEVIATIONS_IN_RANGE * (most as f64).sqrt()) / jump_rate;
-        let (nodes, beyond) = match Law::of(delay) {
-            Some(law) => (
-                nodes(&law, INSTANT * mean(delay).min(1.0 / jump_rate), horizon, jump_rate, cut),
-                law.tails(horizon)[1],
-            ),
-            None => (vec![(mean(delay), 1.0)], 0.0),
+        let instant = INSTANT * delay.mean.min(1.0 / jump_rate);
+        let of_law = |(chance, law): (f64, &Law)| {
+            nodes(law, instant, horizon, jump_rate, cut).into_iter().map(move |(time, weight)| (time, chance * weight))
         };
+        let fixed = delay.fixed_times().map(|(chance, time)| (time, chance));
+        let nodes = Vec::from_iter(delay.laws().flat_map(of_law).chain(fixed));
+        let beyond: f64 = delay.laws().map(|(chance, law)| chance * law.tails(horizon)[1]).sum();
         let mass_error = (sum(nodes.iter().map(|node| node.1)) + beyond - 1.0).abs();
         let (mut exactly, mut rest) = (vec![0.0; most], beyond);
         for (time, weight) in nodes {
@@ -77,23 +65,23 @@ impl Jumps {
         let kept = above.iter().take_while(|&&chance| chance >= tail).count().max(1);
         exactly.truncate(kept);
         above.truncate(kept);
-        let mean_left = mean(delay) - sum(above.iter().copied()) / jump_rate;
-        let left = Tail { jump_rate, jumps: kept, chance: above[kept - 1], whole_mean: mean(delay), mean_left };
-        let scales = match Law::of(delay) {
-            Some(law) if law.has_heavy_tail() => left.as_mixture(&law, SCALE_STEP / cut.fineness.sqrt(), tail),
-            Some(_) | None => left.as_one(),
+        let mean_left = delay.mean - sum(above.iter().copied()) / jump_rate;
+        let left = Tail { jump_rate, jumps: kept, chance: above[kept - 1], whole_mean: delay.mean, mean_left };
+        let scales = match delay.laws().find(|(_, law)| law.has_heavy_tail() && law.support.1.is_infinite()) {
+            Some((_, law)) => left.as_mixture(law, SCALE_STEP / cut.fineness.sqrt(), tail),
+            None => left.as_one(),
         };
         // Each stage rounds the chance of staying in the same way, and a narrow law magnifies the rounding of its
         // centre.
-        let stages = (jump_rate * mean(delay)).min(kept as f64);
-        let narrowness = Law::of(delay).map_or(0.0, |law| DEVIATIONS_IN_RANGE / law.spread);
+        let stages = (jump_rate * delay.mean).min(kept as f64);
+        let narrowness = delay.laws().map(|(_, law)| DEVIATIONS_IN_RANGE / law.spread).fold(0.0, f64::max);
         Self {
             exactly,
             above,
             mean_left: left.mean(),
             scales,
             cut: tail,
-            error: mass_error + delay.mean_error() + f64::EPSILON * (stages + narrowness),
+            error: mass_error + delay.mean_error + f64::EPSILON * (stages + narrowness),
         }
     }
 }
@@ -106,19 +94,19 @@ fn nodes(law: &Law, first: f64, last: f64, jump_rate: f64, cut: Cut) -> Vec<(f64
     // A narrow law begins long after that.
     let mut back = std::iter::successors(Some(-law.spread), |offset| Some(2.0 * offset))
         .take_while(|&offset| time(offset) > first);
-    let begin = back.find(|&offset| law.density(offset) == 0.0);
+    let begin = back.find(|&offset| offset < to && law.density(offset) == 0.0);
     let mut nodes = vec![(0.0, if begin.is_some() { 0.0 } else { law.tails(first)[0] })];
     let mut from = begin.unwrap_or_else(|| law.offset(first));
+    let kink = law.offset(law.marks()[1]);
     // Where the density sets in at once, the chance of few jumps falls off with the rate itself.
     let mut onset = if law.support.0 > 0.0 { 1.0 / (jump_rate * first) } else { f64::INFINITY };
     while from < to && (from < 0.0 || law.tails(time(from))[1] > NEGLIGIBLE * cut.tail) {
-        let widest = (PANEL_SPREAD * law.spread_at(from)).min(WIDEST_PANEL).min(onset) / cut.fineness;
+        let widest = law.panel_at(from).min(onset) / cut.fineness;
         let of_poisson = 1.0 / (jump_rate * time(from)).sqrt() / cut.fineness.min(MOST_POISSON_FINENESS);
-        let width = widest.min(of_poisson).min(to - from);
-        for (part, weight) in QUADRATURE.into_iter().flat_map(|(part, weight)| [(part, weight), (1.0 - part, weight)]) {
-            let offset = from + part * width;
-            nodes.extend(Some((time(offset), weight * width * law.density(offset))).filter(|node| node.1 > 0.0));
-        }
+        let stop = if from < kink { kink.min(to) } else { to };
+        let width = widest.min(of_poisson).min(stop - from);
+        let panel = gauss_legendre(from, width).map(|(offset, weight)| (time(offset), weight * law.density(offset)));
+        nodes.extend(panel.filter(|node| node.1 > 0.0));
         (from, onset) = ((from + width).max(from.next_up()), onset + width);
     }
     nodes

@@ -1,7 +1,7 @@
 //! Markov regenerative processes (MRGPs): nets in which at most one delay that is not exponential runs at a time.
 //!
-//! `process` builds the graph, `embedded` or `hazards` answers the requests with no time bound, and `stepping` the
-//! others.
+//! `process` builds the graph, `embedded` or `hazards` answers the requests with no time bound, and `renewal` or `stepping`
+//! the others.
 
 mod delays;
 mod embedded;
@@ -10,7 +10,9 @@ mod hazards;
 mod jumps;
 mod process;
 mod remainders;
+mod renewal;
 mod stepping;
+mod timed;
 
 pub use engine::MrgpEngine;
 

@@ -5,7 +5,7 @@ use crate::diagnostic::Diagnostic;
 use crate::engines::options::Options;
 use crate::explore::{Exploration, Explorer, Graph};
 use crate::markov::{CsrMatrix, Values};
-use crate::net::{Delay, Evaluator, Memory, Net, QueryKind, Reward, TransitionId};
+use crate::net::{Delay, Evaluator, Memory, Mixture, Net, QueryKind, Reward, TransitionId};
 use crate::transform::{ClockedNet, FRESH, MarkedClock, unsupported_delay};
 
 /// What rules the method out mostly shows in the first markings, and such a graph is often huge. So it is checked at
@@ -17,8 +17,9 @@ pub struct Mrgp {
     graph: Graph,
     outgoing: CsrMatrix,
     pub roles: Vec<Role>,
-    /// The different delays that run.
-    pub delays: Vec<Delay<f64>>,
+    /// The different delays that run, and the same as they were read.
+    pub delays: Vec<Mixture>,
+    read_delays: Vec<Delay<f64>>,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -79,6 +80,7 @@ impl Mrgp {
             graph,
             roles: Vec::new(),
             delays: Vec::new(),
+            read_delays: Vec::new(),
         };
         let mut evaluator = Evaluator::default();
         for state in 0..process.graph.expanded {
@@ -169,11 +171,11 @@ impl Mrgp {
         let due = targets.find(|&target| self.graph.markings.count(target, due) > 0);
         let due = due.ok_or_else(|| unsupported_delay(&self.net, &names, "is outranked while its clock runs"))?;
         let read = view.delay(clock.transition, &clock.delay)?;
-        delays::supports(&read).map_err(|why| unsupported_delay(&self.net, &names, why))?;
-        let delay = self.delays.iter().rposition(|known| *known == read).unwrap_or_else(|| {
-            self.delays.push(read);
-            self.delays.len() - 1
-        });
+        let delay = self.read_delays.iter().rposition(|known| *known == read).unwrap_or(self.delays.len());
+        if delay == self.delays.len() {
+            self.delays.push(delays::supported(&read).map_err(|why| unsupported_delay(&self.net, &names, why))?);
+            self.read_delays.push(read);
+        }
         Ok(Role::Running { delay, due })
     }
 

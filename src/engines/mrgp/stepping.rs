@@ -3,14 +3,14 @@
 //! The step divides the horizon and every fixed time, so the error is a power series in it, and Romberg's
 //! extrapolation over halved steps removes its first terms. Successive extrapolations tell the error.
 
-use super::delays::mean;
-use super::process::{Mrgp, Role, Subject};
+use super::process::Role;
+use super::timed::{SAME_TIME, TimedQuestion};
 use crate::engines::options::Options;
-use crate::net::{Delay, EVALUATION_ERROR, Law, QueryKind};
+use crate::net::{Law, Mixture};
 use crate::numeric::extrapolation::Richardson;
 use crate::numeric::underflow::{FLOOR, FLUSHED, flushed};
 use crate::numeric::{Estimate, Poisson};
-use std::collections::{BinaryHeap, VecDeque};
+use std::collections::VecDeque;
 
 const METHOD: &str = "regenerative-steps";
 /// Visits of a state in one pass, which take about ten seconds. A step costs so many more.
@@ -29,55 +29,26 @@ const ROUNDING_GROWTH: f64 = 8.0;
 const FIRST_PARTS: f64 = 2.0;
 /// With so many steps for each state, no path is too long to show. Three results of 0 in a row then stand.
 const STEPS_PER_STATE: usize = 8;
-/// Two times are the same if they differ by this part, which covers their rounding as decimals.
-const SAME_TIME: f64 = 4.0 * EVALUATION_ERROR;
 /// No step is sought that is a smaller part of the horizon and divides the fixed times.
 const MOST_DIVISIONS: usize = 10_000_000;
 
-/// For each of the subject's rewards, or for its one chance.
-pub fn solve(
-    process: &Mrgp,
-    subject: &Subject,
-    kinds: &[&QueryKind],
-    horizon: f64,
-    options: &Options,
-) -> Vec<Estimate> {
-    let earliest = earliest_times(process, subject);
-    let reached: Vec<usize> = (0..earliest.len()).filter(|&state| earliest[state] <= horizon).collect();
-    let one = |index: usize| {
-        let cumulative = matches!(kinds[index / 2], QueryKind::Cumulative { .. });
-        let walk = TimeStepper { process, subject, reward: index, cumulative, horizon };
-        let has_impulse = |state: usize| {
-            process.roles[state] == Role::Due
-                && subject.rewards.get(index).is_some_and(|reward| reward.impulses.get(state) > 0.0)
-        };
-        if (cumulative && horizon == 0.0)
-            || reached.iter().all(|&state| walk.value(state) == 0.0 && !has_impulse(state))
-        {
-            Estimate::exact(0.0)
-        } else if !cumulative && reached.iter().any(|&state| has_impulse(state)) {
-            Estimate::unknown("a clock's firings have no rate at an instant; ask for `cumulative`")
-        } else {
-            extrapolated(&walk, &reached, options)
-        }
-    };
-    (0..subject.rewards.len().max(1)).map(one).collect()
-}
-
-/// `reached` are the states that can be reached in time.
-fn extrapolated(walk: &TimeStepper, reached: &[usize], options: &Options) -> Estimate {
+pub fn solve(question: &TimedQuestion, options: &Options) -> Estimate {
+    if question.process.delays.iter().flat_map(Mixture::fixed_times).any(|fixed| fixed.1 == 0.0) {
+        return Estimate::unknown("a delay may be 0, which no step in time resolves; use `srn simulate`");
+    }
     let mut best = Estimate::unknown(
         "the horizon needs too many steps that divide it and resolve every delay; use `srn simulate`",
     );
-    let Some(mut steps) = walk.first_steps() else { return best };
-    let largest = (0..walk.process.roles.len()).map(|state| walk.value(state)).fold(0.0, f64::max);
-    let lost = FLOOR * largest * if walk.cumulative { walk.horizon } else { 1.0 };
+    let Some(mut steps) = question.first_steps() else { return best };
+    let largest = (0..question.process.roles.len()).map(|state| question.value(state)).fold(0.0, f64::max);
+    let lost = FLOOR * largest * if question.cumulative { question.horizon } else { 1.0 };
     let (mut table, mut last_value, mut last_change) = (Richardson::new(1..=MOST_POWER), f64::INFINITY, f64::INFINITY);
     let mut last_work = f64::INFINITY;
-    while let Some((result, work)) = walk.run(steps, options.limits.memory) {
+    while let Some((result, work)) = question.run(steps, options.limits.memory) {
         let value = table.push(result);
         options.monitor.explain(&format!("regenerative: {value:e} with {steps} steps"));
-        let rounding = (ROUNDING_GROWTH * f64::EPSILON + walk.process.rate_error()) * (1 + steps) as f64 * value.abs();
+        let rounding =
+            (ROUNDING_GROWTH * f64::EPSILON + question.process.rate_error()) * (1 + steps) as f64 * value.abs();
         if steps == 0 {
             return Estimate::new(value, rounding, METHOD);
         }
@@ -86,10 +57,10 @@ fn extrapolated(walk: &TimeStepper, reached: &[usize], options: &Options) -> Est
         let slowly =
             if change > rounding && change < last_change { 2.0 * change / (last_change - change) } else { 0.0 };
         let error = (CHANGE_FACTOR.max(slowly) * change).max(EARLIER_CHANGE_PART * last_change)
-            + walk.out_of_reach(reached, steps)
+            + question.out_of_reach(steps)
             + rounding
             + lost;
-        if value == 0.0 && change == 0.0 && last_change == 0.0 && steps >= STEPS_PER_STATE * reached.len() {
+        if value == 0.0 && change == 0.0 && last_change == 0.0 && steps >= STEPS_PER_STATE * question.reached.len() {
             return Estimate::new(0.0, error, METHOD);
         }
         // Any other 0 shows only that the steps are too coarse, and changes that grow that they still are.
@@ -103,14 +74,6 @@ fn extrapolated(walk: &TimeStepper, reached: &[usize], options: &Options) -> Est
         (last_value, last_change, steps) = (value, change, 2 * steps);
     }
     best
-}
-
-struct TimeStepper<'a> {
-    process: &'a Mrgp,
-    subject: &'a Subject,
-    reward: usize,
-    cumulative: bool,
-    horizon: f64,
 }
 
 /// The clocks that started in one step, by running state.
@@ -127,7 +90,7 @@ struct TimedState {
     moves: Vec<(usize, f64, bool)>,
 }
 
-impl TimeStepper<'_> {
+impl TimedQuestion<'_> {
     /// The fewest steps that are short beside every rate and delay, and end on every fixed time.
     fn first_steps(&self) -> Option<usize> {
         let Self { process, horizon, .. } = *self;
@@ -136,15 +99,18 @@ impl TimeStepper<'_> {
         }
         let is_timed = |state: &usize| matches!(process.roles[*state], Role::Free | Role::Running { .. });
         let exit_rates = (0..process.roles.len()).filter(is_timed).map(|state| process.exit_rate(state));
-        let speed = |delay: &Delay<f64>| {
-            let may_end = Law::of(delay).filter(|law| law.tails(horizon)[0] > 0.0);
-            (1.0 / mean(delay)).max(may_end.map_or(0.0, |law| 1.0 / (law.spread * law.centre.min(horizon))))
+        let of_law = |law: &Law| {
+            // A truncated law may be steep at its ends.
+            let ends = law.marks().into_iter().filter(|&mark| 0.0 < mark && mark < horizon);
+            let densities = ends.map(|mark| law.density(law.offset(mark)) / mark);
+            densities.fold(1.0 / (law.spread * law.usual_time().min(horizon)), f64::max)
+        };
+        let speed = |delay: &Mixture| {
+            let may_end = delay.laws().filter(|(_, law)| law.tails(horizon)[0] > 0.0);
+            may_end.map(|(_, law)| of_law(law)).fold(1.0 / delay.mean, f64::max)
         };
         let fastest = exit_rates.chain(process.delays.iter().map(speed)).fold(0.0, f64::max);
-        let marks = process
-            .delays
-            .iter()
-            .flat_map(|delay| Law::of(delay).map_or([least_time(delay); 2], |law| law.support.into()));
+        let marks = process.delays.iter().flat_map(Mixture::marks);
         let marks: Vec<f64> = marks.map(|mark| mark / horizon).filter(|&mark| mark < 1.0).collect();
         let fits = |steps: &usize| {
             marks
@@ -159,14 +125,14 @@ impl TimeStepper<'_> {
 
     /// What the paths with too many firings for so few steps can earn. A step holds one firing, so n steps give a count
     /// that is d above its mean about exp(-d² / 2n) of its chance. Results that miss such paths alike may agree.
-    fn out_of_reach(&self, reached: &[usize], steps: usize) -> f64 {
-        let Self { process, subject, horizon, .. } = *self;
+    fn out_of_reach(&self, steps: usize) -> f64 {
+        let Self { process, reached, horizon, .. } = *self;
         let is_timed = |state: &&usize| matches!(process.roles[**state], Role::Free | Role::Running { .. });
         let timed = || reached.iter().filter(is_timed).copied();
         // A clock with a falling hazard ends far more often than its mean tells.
-        let endings = |delay: &Delay<f64>| {
-            Law::of(delay)
-                .map_or(0.0, |law| (horizon / mean(delay)).max(steps as f64 * law.tails(horizon / steps as f64)[0]))
+        let endings = |delay: &Mixture| match delay.laws().next() {
+            Some(_) => (horizon / delay.mean).max(steps as f64 * delay.tails(horizon / steps as f64)[0]),
+            None => 0.0,
         };
         let usual = horizon * timed().map(|state| process.exit_rate(state)).fold(0.0, f64::max)
             + process.delays.iter().map(endings).fold(0.0, f64::max);
@@ -175,19 +141,7 @@ impl TimeStepper<'_> {
         if followed + 1 >= timed().count() {
             return 0.0;
         }
-        let rate = reached.iter().map(|&state| self.value(state)).fold(0.0, f64::max);
-        let impulses = subject.rewards.get(self.reward).map_or(0.0, |reward| {
-            let due = reached.iter().filter(|&&state| process.roles[state] == Role::Due);
-            let shortest = process.delays.iter().map(mean).fold(f64::INFINITY, f64::min);
-            due.map(|&state| reward.impulses.get(state)).fold(0.0, f64::max) * (1.0 + horizon / shortest)
-        });
-        Poisson::new(usual).above(followed) * if self.cumulative { rate * horizon + impulses } else { rate }
-    }
-
-    /// What a state counts for at an instant.
-    fn value(&self, state: usize) -> f64 {
-        let is_asked = (self.subject.ends[state] == Some(true)) != self.subject.is_complement;
-        self.subject.rewards.get(self.reward).map_or(f64::from(u8::from(is_asked)), |reward| reward.rates.get(state))
+        Poisson::new(usual).above(followed) * self.ceiling()
     }
 
     /// The result, and the work that it took. `None` if that, or the memory, would be too much.
@@ -265,7 +219,7 @@ impl TimeStepper<'_> {
             let [fired, left] = ending(delay).map(|part| flushed(part * chances[state]));
             chances[state] = left;
             if fired != 0.0 {
-                earned += self.subject.rewards.get(self.reward).map_or(0.0, |reward| fired * reward.impulses.get(due));
+                earned += fired * self.impulse(due);
                 self.process.moves(due).for_each(|(target, chance)| entering[target] += fired * chance);
             }
         }
@@ -290,49 +244,12 @@ fn advance(chances: &mut [f64], states: &[TimedState], step: f64, entering: &mut
 }
 
 /// The chances that a clock of one age has ended by another, and that it has not.
-fn ending_chances(delay: &Delay<f64>, from: f64, to: f64) -> [f64; 2] {
-    let Some(law) = Law::of(delay) else {
-        return if to < least_time(delay) * (1.0 - 2.0 * SAME_TIME) { [0.0, 1.0] } else { [1.0, 0.0] };
-    };
-    // An end of the support that rounding has moved off its step would let a little probability through.
-    let on_mark = |time: f64| {
-        [law.support.0, law.support.1]
-            .into_iter()
-            .find(|mark| (time - mark).abs() <= 2.0 * SAME_TIME * time)
-            .unwrap_or(time)
-    };
-    let [[ended, alive], [ended_then, alive_then]] = [from, to].map(|time| law.tails(on_mark(time)));
+fn ending_chances(delay: &Mixture, from: f64, to: f64) -> [f64; 2] {
+    // A mark that rounding has moved off its step would let a little probability through.
+    let on_mark = |time: f64| delay.marks().find(|mark| (time - mark).abs() <= 2.0 * SAME_TIME * time).unwrap_or(time);
+    let [[ended, alive], [ended_then, alive_then]] = [from, to].map(|time| delay.tails(on_mark(time)));
     if alive < FLUSHED {
         return [1.0, 0.0];
     }
     [if ended_then < alive { ended_then - ended } else { alive - alive_then }, alive_then].map(|chance| chance / alive)
-}
-
-fn least_time(delay: &Delay<f64>) -> f64 {
-    delay.fixed_time().or_else(|| Law::of(delay).map(|law| law.support.0)).unwrap_or(0.0)
-}
-
-/// No state is reached sooner than this. Clocks never overlap, so their least times add up.
-fn earliest_times(process: &Mrgp, subject: &Subject) -> Vec<f64> {
-    let mut earliest = vec![f64::INFINITY; process.roles.len()];
-    let least: Vec<f64> = process.delays.iter().map(|delay| least_time(delay) * (1.0 - SAME_TIME)).collect();
-    let mut queue: BinaryHeap<_> = process.initial().map(|(state, _)| std::cmp::Reverse((0_u64, state))).collect();
-    while let Some(std::cmp::Reverse((bits, state))) = queue.pop() {
-        let time = f64::from_bits(bits);
-        if time < earliest[state] {
-            earliest[state] = time;
-            let ending = if let Role::Running { delay, due } = process.roles[state] {
-                Some(((time + least[delay]).next_down().max(time), due))
-            } else {
-                None
-            };
-            let next = process
-                .moves(state)
-                .map(|(target, _)| (time, target))
-                .chain(ending)
-                .filter(|_| subject.ends[state].is_none());
-            queue.extend(next.map(|(time, target)| std::cmp::Reverse((time.to_bits(), target))));
-        }
-    }
-    earliest
 }

@@ -1,7 +1,8 @@
 use crate::solving::{Verdicts, solve, solve_with};
 use srn::internals::{
-    AfterStages, Compiled, Cut, EquivalentChain, Hazards, Jumps, Mrgp, Node, Options, steady_state, sum,
+    AfterStages, Compiled, Cut, EquivalentChain, Hazards, Jumps, Mrgp, Node, Options, Poisson, steady_state, sum,
 };
+use std::f64::consts::SQRT_2;
 
 /// A part that is up for the delay, unless a shock at rate 1 ends that sooner, and is mended at rate 1.
 fn shocked(delay: &str) -> String {
@@ -22,6 +23,18 @@ fn each_distribution_races_as_its_laplace_transform_says() {
         ("phase_type([1, 0], [[-2, 1], [0, -3]])", (1.0 + 0.75) / 3.0),
         ("gamma(0.5, 3)", 0.75_f64.sqrt()),
         ("weibull(1, 2)", 1.0 / 3.0),
+        ("triangular(1, 2, 6)", (4.0 * e(1.0) - 5.0 * e(2.0) + e(6.0)) / 10.0),
+        ("triangular(0, 0, 1)", 2.0 * e(1.0)),
+        ("triangular(0, 1, 1)", 2.0 - 4.0 * e(1.0)),
+        ("discrete([0.2, 0.3, 0.5], [0, 1, 30])", 0.2 + 0.3 * e(1.0) + 0.5 * e(30.0)),
+        ("normal(1, 2)", e(-1.0) * libm::erfc(1.5 / SQRT_2) / libm::erfc(-0.5 / SQRT_2)),
+        ("normal(-10, 1)", e(-10.5) * libm::erfc(11.0 / SQRT_2) / libm::erfc(10.0 / SQRT_2)),
+        ("truncated(exponential(1), 1, 4)", (e(2.0) - e(8.0)) / 2.0 / (e(1.0) - e(4.0))),
+        ("truncated(exponential(100), 3, inf)", e(3.0) * 100.0 / 101.0),
+        ("truncated(truncated(uniform(0, 9), 1, 5), 0, 3)", (e(1.0) - e(3.0)) / 2.0),
+        ("truncated(discrete([0.1, 0.3, 0.6], [1, 2, 3]), 1, 2)", 0.25 * e(1.0) + 0.75 * e(2.0)),
+        ("truncated(hyperexp([0.5, 0.5], [1, 3]), 1, inf)", (e(2.0) / 2.0 + 0.75 * e(4.0)) / (e(1.0) + e(3.0))),
+        ("truncated(hypoexp([1, 2]), 0, 1)", (1.0 - e(2.0) - (1.0 - e(3.0)) / 1.5) / (1.0 - e(1.0)).powi(2)),
     ] {
         let done =
             solve(&format!("{} measure life = time_to(#down == 1); measure worn = throughput(wear);", shocked(delay)));
@@ -48,6 +61,12 @@ fn steep_and_narrow_delays_have_their_means() {
         ("lognormal(3, 1e-4)", (3.0 + 5e-9_f64).exp()),
         ("gamma(1e7, 2e6)", 5.0),
         ("pareto(300, 2)", 600.0 / 299.0),
+        ("normal(1000, 0.01)", 1000.0),
+        ("triangular(1000, 1000.01, 1000.05)", 1000.02),
+        ("truncated(pareto(0.5, 1), 1, 1e12)", 1e6),
+        ("truncated(pareto(3, 1), 10, inf)", 15.0),
+        ("truncated(lognormal(0, 1), 1, inf)", 0.5_f64.exp() * libm::erfc(-1.0 / SQRT_2)),
+        ("discrete([1 - 1e-12, 1e-12], [1, 1e12])", 2.0 - 1e-12),
     ] {
         let model =
             format!("place up = 1, down; timed wear: up -> down, delay {delay}; measure m = time_to(#down == 1);");
@@ -183,4 +202,76 @@ fn a_marking_that_a_fixed_delay_has_surely_left_is_soon_found_to_have_no_chance(
     let model = "place a = 1; timed t: a -> (), delay det(1); measure m = transient(#a, 1.5);";
     let options = Options { absolute: 1e-12, ..Default::default() };
     solve_with(model, &options).gives("m", 0.0);
+}
+
+/// A unit that fails at the rate 1e-4 and is made new by a test after each period.
+fn tested(period: &str) -> String {
+    format!("place ok = 1, bad; timed fail: ok -> bad, rate 1e-4; timed test: #bad * bad -> #bad * ok, delay {period};")
+}
+
+#[test]
+fn a_sawtooth_keeps_its_phase_over_thousands_of_periods() {
+    let (period, horizon) = (730.485_f64, 3e6);
+    let (whole, rest) = ((horizon / period).floor(), horizon % period);
+    let downtime = |time: f64| time + (-1e-4 * time).exp_m1() / 1e-4;
+    solve(&format!(
+        "{} measure now = transient(#bad, 3e6); measure down = cumulative(#bad, 3e6);
+        measure tests = cumulative(fires(test), 730.485 * 1000);",
+        tested("det(730.485)")
+    ))
+    .gives("now", -(-1e-4 * rest).exp_m1())
+    .gives("down", whole * downtime(period) + downtime(rest))
+    .gives("tests", 1000.0);
+}
+
+#[test]
+fn fixed_times_of_very_different_lengths_need_not_divide_each_other() {
+    // The k-th failure comes after k lives of rate 1 / 50 and k - 1 repairs, so the unit is down if the lives that fit
+    // beside k - 1 repairs are k or more, and those beside k repairs are fewer.
+    for (repair, horizon) in [(0.001 * SQRT_2, 40.0), (100.0 * SQRT_2, 3000.0), (0.1 * SQRT_2, 1e5)] {
+        let at_least = |count: usize, repairs: usize| {
+            Poisson::new((horizon - repairs as f64 * repair).max(0.0) / 50.0).above(count - 1)
+        };
+        let down = if horizon > 1e4 {
+            repair / (50.0 + repair)
+        } else {
+            sum((1..40).map(|k| at_least(k, k - 1) - at_least(k, k)))
+        };
+        let solved = solve(&format!(
+            "place up = 1, down; timed fail: up -> down, rate 1 / 50; timed mend: down -> up, delay det({repair});
+            measure m = transient(#down, {horizon});"
+        ));
+        assert!(
+            (solved.answer("m").value / down - 1.0).abs() < 1e-8 && solved.answer("m").precise,
+            "{:?}",
+            solved.answers
+        );
+    }
+}
+
+#[test]
+fn renewals_of_any_law_are_counted() {
+    let counted = |delay: &str, horizon: f64| {
+        solve(&format!(
+            "place p = 1; timed renew: p -> p, delay {delay}; measure m = cumulative(fires(renew), {horizon});"
+        ))
+    };
+    counted("uniform(0, 1)", 1.5).gives("m", 1.5_f64.exp() - 0.5 * 0.5_f64.exp() - 1.0);
+    counted("gamma(2, 1)", 3.0).gives("m", 1.5 - 0.25 + (-6_f64).exp() / 4.0);
+    // The line t / mean + (variance / mean² - 1) / 2, once the start is forgotten.
+    counted("gamma(0.5, 1)", 5000.0).gives("m", 10_000.5);
+    counted("triangular(1, 2, 6)", 3000.0).gives("m", 1000.0 + (7.0 / 54.0 - 1.0) / 2.0);
+    counted("discrete([0.5, 0.5], [0, 1])", 10.0).gives("m", 21.0);
+    counted("normal(100, 0.01)", 1000.0).gives("m", 9.5);
+}
+
+#[test]
+fn a_rare_passage_behind_a_fixed_repair_keeps_its_digits() {
+    // Until the first repair could end, two failures are needed and nothing else happens.
+    let model = "place up = 2, down; timed fail: up -> down, rate 1e-9 * #up; timed mend: down -> up, delay det(10);
+        measure soon = reach(#up == 0, 7); measure later = reach(#up == 0, 1e4);";
+    let solved = solve(model);
+    solved.gives("soon", (-7e-9_f64).exp_m1().powi(2));
+    let later = 2e-18 * (10.0 * 1e4 - 50.0);
+    assert!((solved.answer("later").value / later - 1.0).abs() < 1e-7 && solved.answer("later").precise);
 }

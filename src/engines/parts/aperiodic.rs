@@ -13,12 +13,22 @@ use crate::transform::Editor;
 /// The regenerative method would take minutes on more.
 const MOST_MARKINGS: usize = 2_000_000;
 
+/// Whether it may take some one time with a chance above 0.
 pub fn has_fixed_delay(net: &Net, transition: &Transition) -> bool {
     let Timing::General { delay, .. } = &transition.timing else { return false };
-    match delay.constant(&net.exprs) {
-        Some(Delay::Uniform { low, high }) => low == high,
-        Some(Delay::Lognormal { sigma, .. }) => sigma == 0.0,
-        Some(_) | None => matches!(delay, Delay::Det { .. } | Delay::Uniform { .. } | Delay::Lognormal { .. }),
+    let mut whole = delay;
+    while let Delay::Truncated { whole: inner, .. } = whole {
+        whole = inner;
+    }
+    match whole.constant(&net.exprs) {
+        Some(Delay::Discrete { .. }) => true,
+        Some(constant) => constant.fixed_time().is_some(),
+        None => {
+            matches!(
+                whole,
+                Delay::Det { .. } | Delay::Discrete { .. } | Delay::Uniform { .. } | Delay::Triangular { .. }
+            )
+        }
     }
 }
 

@@ -188,6 +188,10 @@ fn greatspn_timing(
             | Delay::Weibull { .. }
             | Delay::Lognormal { .. }
             | Delay::Gamma { .. }
+            | Delay::Triangular { .. }
+            | Delay::Discrete { .. }
+            | Delay::Normal { .. }
+            | Delay::Truncated { .. }
             | Delay::Pareto { .. } => return Err(refuse()),
         },
         Timing::General { .. } => return Err(refuse()),
