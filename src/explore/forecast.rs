@@ -4,6 +4,7 @@
 //! markings can be reached, so their numbers multiply. One such combination, drawn from the later ones, starts the next
 //! round.
 
+use super::limits::Limits;
 use super::markings::Markings;
 use super::walk::{Exploration, Explorer};
 use crate::net::{Net, PlaceId, Transition, TransitionId};
@@ -27,6 +28,9 @@ pub struct Thoroughness {
     work_per_round: usize,
     work: usize,
 }
+
+/// Holds the markings of one round, and ends immediate firings that never stop within half a second.
+const CLUSTER_BYTES: usize = 64 << 20;
 
 impl Thoroughness {
     /// Some milliseconds, and a part of a second.
@@ -126,7 +130,8 @@ fn clusters(net: &Net, active: &[TransitionId], most_markings: usize) -> Option<
         let reads = net.reads(members.iter().flat_map(|&id| net.transitions[id].exprs()));
         reads.transitions.iter().all(|id| members.contains(id)).then_some(())?;
         let cluster = Subnet::new(net, parts.places(net, part), members.clone());
-        let mut explorer = Explorer::new(&cluster.net, Exploration::default()).ok()?;
+        let limits = Limits { memory: CLUSTER_BYTES, ..Limits::default() };
+        let mut explorer = Explorer::new(&cluster.net, Exploration { limits, ..Exploration::default() }).ok()?;
         explorer.run_until(most_markings).ok()?;
         let markings = explorer.into_markings();
         found.push((cluster.places, markings));
