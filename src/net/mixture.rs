@@ -7,14 +7,14 @@ use crate::numeric::underflow::{FLUSHED, LEAST_PRECISE};
 #[derive(Clone)]
 pub struct Mixture {
     /// Their chances are above 0, and sum to 1.
-    pub branches: Vec<(f64, Branch)>,
+    pub branches: Vec<(f64, DelayBranch)>,
     pub mean: f64,
     /// Relative. See [`Delay::mean_error`].
     pub mean_error: f64,
 }
 
 #[derive(Clone, Copy)]
-pub enum Branch {
+pub enum DelayBranch {
     Fixed(f64),
     Spread(Law),
 }
@@ -22,9 +22,23 @@ pub enum Branch {
 /// A phase-type delay with more Erlang branches would take seconds in every use.
 const MOST_BRANCHES: usize = 5000;
 
+impl Delay<f64> {
+    /// `None` for `phase_type`, whose mean takes a linear system.
+    pub fn mean(&self) -> Option<f64> {
+        let is_phase_type = matches!(self, Self::PhaseType { .. });
+        self.mean_by_formula().or_else(|| (!is_phase_type).then(|| Some(Mixture::of(self).ok()?.mean))?)
+    }
+}
+
 impl Mixture {
-    /// The failure is a bare message about the arguments of a truncated delay.
     pub fn of(delay: &Delay<f64>) -> Result<Self, &'static str> {
+        let branches = Self::branches_of(delay)?;
+        let mean = delay.mean_by_formula().unwrap_or_else(|| sum(branches.iter().map(|own| own.0 * own.1.mean())));
+        Ok(Self { branches, mean, mean_error: delay.mean_error() })
+    }
+
+    /// The failure is a bare message about the arguments of a truncated delay.
+    pub fn branches_of(delay: &Delay<f64>) -> Result<Vec<(f64, DelayBranch)>, &'static str> {
         let (whole, low, high) = delay.untruncated();
         let choices = |chances: &[f64], delays: Vec<Delay<f64>>| Vec::from_iter(chances.iter().copied().zip(delays));
         let simple = match whole {
@@ -53,8 +67,8 @@ impl Mixture {
             | Delay::Truncated { .. } => vec![(1.0, whole.clone())],
         };
         let within = |(chance, delay): (f64, Delay<f64>)| match delay.fixed_time() {
-            Some(time) => (low..=high).contains(&time).then_some((chance, Branch::Fixed(time))),
-            None => Law::of(&delay)?.given(low, high).map(|(part, law)| (chance * part, Branch::Spread(law))),
+            Some(time) => (low..=high).contains(&time).then_some((chance, DelayBranch::Fixed(time))),
+            None => Law::of(&delay)?.given(low, high).map(|(part, law)| (chance * part, DelayBranch::Spread(law))),
         };
         let mut branches = Vec::from_iter(simple.into_iter().filter_map(within).filter(|branch| branch.0 > 0.0));
         let total = sum(branches.iter().map(|branch| branch.0));
@@ -62,21 +76,20 @@ impl Mixture {
             return Err("it has no chance between its limits, or one below 1e-250");
         }
         branches.iter_mut().for_each(|branch| branch.0 /= total);
-        let mean = delay.mean_by_formula().unwrap_or_else(|| sum(branches.iter().map(|own| own.0 * own.1.mean())));
-        Ok(Self { branches, mean, mean_error: delay.mean_error() })
+        Ok(branches)
     }
 
     pub fn laws(&self) -> impl Iterator<Item = (f64, &Law)> {
         self.branches.iter().filter_map(|(chance, branch)| match branch {
-            Branch::Fixed(_) => None,
-            Branch::Spread(law) => Some((*chance, law)),
+            DelayBranch::Fixed(_) => None,
+            DelayBranch::Spread(law) => Some((*chance, law)),
         })
     }
 
     pub fn fixed_times(&self) -> impl Iterator<Item = (f64, f64)> {
         self.branches.iter().filter_map(|&(chance, branch)| match branch {
-            Branch::Fixed(time) => Some((chance, time)),
-            Branch::Spread(_) => None,
+            DelayBranch::Fixed(time) => Some((chance, time)),
+            DelayBranch::Spread(_) => None,
         })
     }
 
@@ -97,11 +110,11 @@ impl Mixture {
 
     /// The chances that it has ended by a time, and that it has not.
     pub fn tails(&self, time: f64) -> [f64; 2] {
-        let tails = |branch: &Branch| match *branch {
-            Branch::Fixed(fixed) => [f64::from(fixed <= time), f64::from(fixed > time)],
-            Branch::Spread(law) => law.tails(time),
+        let tails = |branch: &DelayBranch| match *branch {
+            DelayBranch::Fixed(fixed) => [f64::from(fixed <= time), f64::from(fixed > time)],
+            DelayBranch::Spread(law) => law.tails(time),
         };
-        let add = |[ended, left]: [f64; 2], (chance, branch): &(f64, Branch)| {
+        let add = |[ended, left]: [f64; 2], (chance, branch): &(f64, DelayBranch)| {
             let own = tails(branch);
             [ended + chance * own[0], left + chance * own[1]]
         };
@@ -109,7 +122,7 @@ impl Mixture {
     }
 }
 
-impl Branch {
+impl DelayBranch {
     pub fn mean(&self) -> f64 {
         match self {
             Self::Fixed(time) => *time,

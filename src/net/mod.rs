@@ -18,6 +18,7 @@ mod ranges;
 mod reals;
 mod selection;
 mod transition;
+mod validity;
 mod value;
 
 pub use delay::completion_rate;
@@ -29,7 +30,7 @@ pub use firing::{CHANCE_TOLERANCE, Firing, Rank};
 pub use ids::{ParameterId, PlaceId, QueryId, TransitionId};
 pub use law::Law;
 pub use measure::{Fixpoint, NetMeasure, Query, QueryKind, Reward};
-pub use mixture::{Branch, Mixture};
+pub use mixture::{DelayBranch, Mixture};
 pub use node::{Binary, ExprId, Fold, Node, Unary};
 pub use ranges::Ranges;
 pub use reals::{EVALUATION_ERROR, Extended};

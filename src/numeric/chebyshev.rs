@@ -42,6 +42,17 @@ impl Chebyshev {
         self.0.iter_mut().zip(other.0).for_each(|(own, other)| *own += factor * other);
     }
 
+    /// At 1.
+    pub fn last_slope(&self) -> f64 {
+        self.0.iter().enumerate().map(|(degree, coefficient)| (degree * degree) as f64 * coefficient).sum()
+    }
+
+    /// About the least size of its values, from both ends and points between.
+    pub fn least(&self) -> f64 {
+        let points: Points = std::array::from_fn(|point| 2.0 * point as f64 / (TERMS - 1) as f64 - 1.0);
+        self.at_each(&points).into_iter().map(f64::abs).fold(f64::INFINITY, f64::min)
+    }
+
     /// A bound on its values.
     pub fn size(&self) -> f64 {
         self.0.iter().map(|coefficient| coefficient.abs()).sum()
@@ -81,14 +92,11 @@ impl Interpolation {
         polynomial
     }
 
-    /// An estimate of how far a smooth function is from its interpolant: the last two terms, since one may vanish.
+    /// An estimate of how far a smooth function is from its interpolant: the last two terms, since one may vanish, and
+    /// the rounding of its values.
     pub fn error(&self, polynomial: &Chebyshev) -> f64 {
-        polynomial.0[self.nodes.len() - 2..].iter().map(|coefficient| coefficient.abs()).sum()
-    }
-
-    /// The least size of its values at the nodes.
-    pub fn least(&self, polynomial: &Chebyshev) -> f64 {
-        let nodes: Points = std::array::from_fn(|node| self.nodes[node % self.nodes.len()]);
-        polynomial.at_each(&nodes).into_iter().map(f64::abs).fold(f64::INFINITY, f64::min)
+        const ROUNDINGS: f64 = 2.0;
+        let last_terms: f64 = polynomial.0[self.nodes.len() - 2..].iter().map(|coefficient| coefficient.abs()).sum();
+        last_terms + ROUNDINGS * f64::EPSILON * polynomial.size()
     }
 }

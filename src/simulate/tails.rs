@@ -65,8 +65,8 @@ fn rarest_choice(delay: &Delay<f64>) -> Option<f64> {
     let is_truncated_choice =
         matches!((delay, delay.untruncated().0), (Delay::Truncated { .. }, Delay::Hyperexp { .. }));
     let is_choice = is_truncated_choice || matches!(delay.untruncated().0, Delay::Discrete { .. });
-    let mixture = is_choice.then(|| Mixture::of(delay).ok())??;
-    mixture.branches.iter().map(|branch| branch.0).reduce(f64::min)
+    let branches = is_choice.then(|| Mixture::branches_of(delay).ok())??;
+    branches.iter().map(|branch| branch.0).reduce(f64::min)
 }
 
 /// About the chance of the values that make up the upper half of a delay's mean, as far as a horizon lets them count.

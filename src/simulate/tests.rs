@@ -189,6 +189,29 @@ fn a_measure_that_does_not_vary_ends_at_once_and_a_bound_needs_a_ceiling() {
 }
 
 #[test]
+fn conditioned_and_chosen_delays_are_drawn_as_they_are_defined() {
+    // Each with a time, and the chance that it is past.
+    for (delay, time, chance) in [
+        ("triangular(1, 2, 6)", 3.0, 0.55),
+        ("discrete([0.25, 0.75], [1, 3])", 2.0, 0.25),
+        ("normal(0, 2)", 2.0, 0.682_689_492_137),
+        ("truncated(exponential(1), 50, inf)", 51.0, -(-1_f64).exp_m1()),
+        ("truncated(discrete([0.997, 0.001, 0.002], [1, 2, 3]), 2, 3)", 2.5, 1.0 / 3.0),
+        ("truncated(hypoexp([1, 2]), 0, 1)", 0.5, ((-0.5_f64).exp_m1() / (-1_f64).exp_m1()).powi(2)),
+    ] {
+        let model = format!("place a = 1; timed t: a -> (), delay {delay}; measure m = reach(#a == 0, {time});");
+        simulate(&model, 0.05).estimates("m", chance);
+    }
+}
+
+#[test]
+fn a_rare_choice_of_a_time_is_not_taken_for_none() {
+    let model = "place a = 1, late; timed t: a -> a, delay discrete([1 - 1e-9, 1e-9], [1, 3]);
+        timed timeout: a -> late, delay det(2), memory resample; measure m = transient(#a + 1e9 * #late, 10);";
+    briefly(model).refuses("m", &["`t`", "hardly been seen"]);
+}
+
+#[test]
 fn fixed_delays_add_up_exactly() {
     let model = "place ticks; timed tick: () -> ticks, delay det(0.1);
         measure due = reach(#ticks == 10000, 1000); measure early = reach(#ticks == 10000, 999.9999999999);";

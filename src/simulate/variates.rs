@@ -1,7 +1,7 @@
 //! Random delays and choices.
 
 use super::lane::Random;
-use crate::net::{Branch, Delay, Law, Mixture, completion_rate};
+use crate::net::{Delay, DelayBranch, Law, Mixture, completion_rate};
 use rand::RngExt;
 use rand_distr::{Distribution, Exp1, Gamma, StandardNormal};
 use std::ops::RangeInclusive;
@@ -54,18 +54,20 @@ fn conditioned(
     limits: RangeInclusive<f64>,
     random: &mut Random,
 ) -> f64 {
-    /// An inversion takes about as long.
-    const MOST_DRAWS: usize = 32;
-    if let Some(time) = (0..MOST_DRAWS).map(|_| draw(random)).find(|time| limits.contains(time)) {
+    /// An inversion takes about as long: of a law, and of a phase-type delay.
+    const MOST_DRAWS: (usize, usize) = (32, 20_000);
+    let is_phase_type = matches!(delay.untruncated().0, Delay::Hypoexp { .. } | Delay::PhaseType { .. });
+    let most = if is_phase_type { MOST_DRAWS.1 } else { MOST_DRAWS.0 };
+    if let Some(time) = (0..most).map(|_| draw(random)).find(|time| limits.contains(time)) {
         return time;
     }
-    let branch = Law::of(delay).map(Branch::Spread).or_else(|| {
-        let branches = Mixture::of(delay).ok()?.branches;
+    let branch = Law::of(delay).map(DelayBranch::Spread).or_else(|| {
+        let branches = Mixture::branches_of(delay).ok()?;
         Some(branches[choose(branches.iter().map(|branch| branch.0), random)].1)
     });
-    match branch.unwrap_or(Branch::Fixed(*limits.start())) {
-        Branch::Fixed(time) => time,
-        Branch::Spread(law) => law.time_of_hazard(Exp1.sample(random)),
+    match branch.unwrap_or(DelayBranch::Fixed(*limits.start())) {
+        DelayBranch::Fixed(time) => time,
+        DelayBranch::Spread(law) => law.time_of_hazard(Exp1.sample(random)),
     }
 }
 

@@ -21,15 +21,14 @@ pub struct ClockedNet {
 
 pub struct MarkedClock {
     pub transition: TransitionId,
-    /// Holds [`FRESH`] until time passes after the start, then 1, and 0 while the clock does not run.
+    /// Holds [`FRESH`] until time passes after the start, then 1, and 0 while the clock neither runs nor is paused.
     pub running: PlaceId,
     /// On the tokens as they were when it started.
     pub delay: Delay<ExprId>,
     /// How many of its servers are busy.
     pub busy: ExprId,
-    /// Fires when the clock is disabled.
-    pub drop: TransitionId,
-    pub memory: Memory,
+    /// Fires when the clock is disabled, and its sample should have been kept.
+    pub forgets: Option<TransitionId>,
 }
 
 impl ClockedNet {
@@ -83,14 +82,17 @@ fn add_clock(net: &mut Net, original: &Net, id: TransitionId, due: PlaceId) -> R
     // Clocks that start together do so in one order, not in all of them.
     editor.transition("start", None, STARTING - id as i64, starts).sets = [vec![(running, fresh)], copies].concat();
     editor.transition("end", None, ENDING, has_ended).sets = [vec![(due, zero)], cleared.clone()].concat();
-    let drop = editor.net.transitions.len();
-    editor.transition("drop", None, DROPPING, drops).sets = cleared;
-    editor.transition("tick", Some(unit), original.transitions[id].priority, is_running).sets.push((due, one));
+    let forgets = (*memory == Memory::Identical).then_some(editor.net.transitions.len());
+    if *memory != Memory::Age {
+        editor.transition("drop", None, DROPPING, drops).sets = cleared;
+    }
+    let ticks = editor.fold(Fold::All, [is_running, wanted]);
+    editor.transition("tick", Some(unit), original.transitions[id].priority, ticks).sets.push((due, one));
     // A transition that is enabled but has no server runs no clock, and the one that is due is another's.
     let rate = editor.or_zero(is_running, is_due);
     net.transitions[id].timing = Timing::Exponential { rate, servers: unit };
     net.transitions[id].priority = STARTING;
-    Ok(MarkedClock { transition: id, running, delay, busy, drop, memory: *memory })
+    Ok(MarkedClock { transition: id, running, delay, busy, forgets })
 }
 
 /// `what` ends a sentence about the transitions.

@@ -62,3 +62,27 @@ fn two_clocks_at_once_are_left_to_the_simulator() {
     run("solve --max-states 1e5 --no-reduce", many).fails(3, &["run at once"]);
     assert!((run("simulate", model).value("m") - 2.0 / 3.0).abs() < 0.015);
 }
+
+#[test]
+fn a_delay_that_is_no_distribution_is_told_why() {
+    for (delay, why) in [
+        ("triangular(1, 3, 2)", "low ≤ mode ≤ high"),
+        ("discrete([0.5, 0.5], [1])", "as many chances as times"),
+        ("discrete([0.5, 0.5], [1, -1])", "at least 0"),
+        ("normal(-100, 1)", "chance of being positive"),
+        ("truncated(det(5), 1, 4)", "no chance between its limits"),
+        ("truncated(weibull(0, 1), 1, 4)", "shape must be above 0"),
+        ("truncated(3, 1, 4)", "a delay is a distribution"),
+        ("truncated(weibull(1 - #up, 1), 1, 4)", "in the `weibull` delay inside it"),
+    ] {
+        solve(&format!("{} measure m = steady(#up);", shocked(delay))).fails(1, &[why]);
+    }
+}
+
+#[test]
+fn the_name_of_a_delay_is_free_for_anything_else() {
+    let model = "param triangular = 2; fn truncated(x: real) = x / 2; place normal = 1, discrete;
+        timed t: normal -> discrete, delay truncated(uniform(0, triangular), truncated(2), inf);
+        measure m = time_to(#discrete == 1);";
+    solve(model).gives("m", 1.5);
+}

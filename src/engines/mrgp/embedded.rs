@@ -4,6 +4,8 @@
 //! rate that gives the right chance of that. Where it is cheap, all stages from one start are summed into a row of the
 //! embedded chain (German, 2000); else they stay states, and nothing is dense. After the last stage the clock is
 //! one of some exponential times. The error of that is told by moving the cut further out, level by level.
+//!
+//! A paused clock keeps its stage, since the jumps are those of a Poisson process in the time that it has run.
 
 use super::delays::span;
 use super::hazards::{AfterStages, EquivalentChain, Hazards};
@@ -55,7 +57,8 @@ pub fn solve(process: &Mrgp, subject: &Subject, kind: &QueryKind, options: &Opti
         subject.rewards.len().max(1)
     ];
     let mut coarse: Option<Vec<Estimate>> = None;
-    let (mut may_sum, mut hazards) = (true, None);
+    let never_pauses = process.paused().is_none();
+    let (mut may_sum, mut hazards) = (never_pauses, None);
     for (level, tail) in TAILS.into_iter().enumerate() {
         let Some(clocks) = clocks(process, tail, level) else { break };
         let build = |sums| {
@@ -75,7 +78,7 @@ pub fn solve(process: &Mrgp, subject: &Subject, kind: &QueryKind, options: &Opti
         may_sum = summed.is_some();
         let fine = match summed {
             Some(chain) => Some(by_chain(chain)),
-            None if stages(process, &clocks) > MOST_STAGES => {
+            None if never_pauses && stages(process, &clocks) > MOST_STAGES => {
                 // A transition that is slower than both cuts would show at neither, if they were treated alike.
                 let after = if level.is_multiple_of(2) { AfterStages::Drifting } else { AfterStages::Frozen };
                 hazards.get_or_insert_with(|| Hazards::new(process, subject)).solve(&clocks, after, &settings, answer)
@@ -103,7 +106,7 @@ pub fn solve(process: &Mrgp, subject: &Subject, kind: &QueryKind, options: &Opti
 fn stages(process: &Mrgp, clocks: &[(f64, Jumps)]) -> usize {
     let of_role = |role: &Role| match *role {
         Role::Running { delay, .. } => clocks[delay].1.above.len() + clocks[delay].1.scales.len(),
-        Role::Free | Role::Fresh(_) | Role::Due => 0,
+        Role::Free | Role::Fresh(_) | Role::Paused(_) | Role::Due => 0,
     };
     process.roles.iter().map(of_role).sum()
 }
@@ -234,7 +237,7 @@ impl ChainBuilder<'_> {
         match (self.subject.ends[state], self.process.roles[state]) {
             (Some(hit), _) => ClockState::End(hit),
             (_, Role::Fresh(running)) => ClockState::At(running as u32, 0),
-            (_, Role::Running { .. }) => ClockState::At(state as u32, stage as u32),
+            (_, Role::Running { .. } | Role::Paused(_)) => ClockState::At(state as u32, stage as u32),
             (None, Role::Free | Role::Due) => ClockState::At(state as u32, 0),
         }
     }
@@ -247,7 +250,7 @@ impl ChainBuilder<'_> {
             self.spend(&mut stay, start, 1.0, 0.0);
             self.process
                 .moves(start)
-                .for_each(|(target, rate)| *stay.exits.entry(self.entered(target, 0)).or_default() += rate);
+                .for_each(|(target, rate)| *stay.exits.entry(self.entered(target, stage)).or_default() += rate);
             return stay;
         };
         let (jump_rate, jumps) = &self.clocks[delay];
@@ -301,7 +304,8 @@ impl ChainBuilder<'_> {
     }
 
     fn keeps_clock(&self, target: usize) -> bool {
-        self.subject.clock(self.process, target).is_some()
+        self.subject.ends[target].is_none()
+            && matches!(self.process.roles[target], Role::Running { .. } | Role::Paused(_))
     }
 
     /// Adds a time in a state, and so many firings of its clock.

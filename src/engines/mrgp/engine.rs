@@ -10,6 +10,7 @@ use crate::engines::request::{Aspect, Refusal, Reply, Request};
 use crate::engines::survey::Survey;
 use crate::net::QueryKind;
 use crate::numeric::Estimate;
+use crate::transform::unsupported_delay;
 use indexmap::IndexMap;
 
 pub struct MrgpEngine;
@@ -52,7 +53,15 @@ impl Engine for MrgpEngine {
         let mut replies: Vec<(usize, Reply)> = Vec::new();
         for ((_, _, _, is_complement), indices) in groups {
             let kinds: Vec<&QueryKind> = indices.iter().map(|&index| &requests[index].query.kind).collect();
-            match process.subject(&kinds, is_complement) {
+            let subject = match process.paused().filter(|_| kinds[0].time().is_some()) {
+                Some(id) => Err(unsupported_delay(
+                    net,
+                    &[id],
+                    "keeps its clock while it is disabled, and there is a time bound",
+                )),
+                None => process.subject(&kinds, is_complement),
+            };
+            match subject {
                 Ok(subject) => {
                     let parts = match net.horizon(kinds[0]) {
                         Some(time) => within_time(&process, &subject, &kinds, time, options),

@@ -80,7 +80,7 @@ impl<'a> Hazards<'a> {
         let mut states = IndexSet::default();
         let entered = |state: usize| match (subject.ends[state], process.roles[state]) {
             (None, Role::Fresh(running)) => running,
-            (Some(_), _) | (None, Role::Free | Role::Running { .. } | Role::Due) => state,
+            (Some(_), _) | (None, Role::Free | Role::Running { .. } | Role::Paused(_) | Role::Due) => state,
         };
         let mut initial: indexmap::IndexMap<u32, f64> = indexmap::IndexMap::new();
         process.initial().for_each(|(state, chance)| {

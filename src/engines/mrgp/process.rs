@@ -5,7 +5,7 @@ use crate::diagnostic::Diagnostic;
 use crate::engines::options::Options;
 use crate::explore::{Exploration, Explorer, Graph};
 use crate::markov::{CsrMatrix, Values};
-use crate::net::{Delay, Evaluator, Memory, Mixture, Net, QueryKind, Reward, TransitionId};
+use crate::net::{Delay, Evaluator, Mixture, Net, QueryKind, Reward, TransitionId};
 use crate::transform::{ClockedNet, FRESH, MarkedClock, unsupported_delay};
 
 /// What rules the method out mostly shows in the first markings, and such a graph is often huge. So it is checked at
@@ -32,6 +32,8 @@ pub enum Role {
         delay: usize,
         due: usize,
     },
+    /// A clock with `memory age` waits, at the age that it has.
+    Paused(TransitionId),
     /// Its rates are the chances of where the firing leads.
     Due,
 }
@@ -89,20 +91,21 @@ impl Mrgp {
                 .map_err(|fault| process.explain(fault, original, state))?;
             process.roles.push(role);
         }
-        match clocked
-            .clocks
-            .iter()
-            .find(|clock| matches!(clock.memory, Memory::Age | Memory::Identical) && process.graph.fired[clock.drop])
-        {
+        match clocked.clocks.iter().find(|clock| clock.forgets.is_some_and(|drop| process.graph.fired[drop])) {
             Some(clock) => {
-                Err(unsupported_delay(original, &[clock.transition], "keeps its clock while it is disabled"))
+                Err(unsupported_delay(original, &[clock.transition], "keeps its sample while it is disabled"))
             }
             None => Ok(process),
         }
     }
 
     pub fn markings(&self) -> usize {
-        self.roles.iter().filter(|role| matches!(role, Role::Free | Role::Running { .. })).count()
+        self.roles.iter().filter(|role| matches!(role, Role::Free | Role::Running { .. } | Role::Paused(_))).count()
+    }
+
+    /// A transition whose clock is paused in some state.
+    pub fn paused(&self) -> Option<TransitionId> {
+        self.roles.iter().find_map(|role| if let Role::Paused(id) = *role { Some(id) } else { None })
     }
 
     pub fn initial(&self) -> impl Iterator<Item = (usize, f64)> {
@@ -161,12 +164,19 @@ impl Mrgp {
             [] => return Ok(Role::Free),
             [clock] if view.real(clock.busy)? <= 1.0 => clock,
             [_] => return Err(unsupported_delay(&self.net, &names, "runs several clocks at once")),
-            _ => return Err(unsupported_delay(&self.net, &names, "run at once")),
+            _ => {
+                let is_paused = |clock: &&MarkedClock| view.real(clock.busy) == Ok(0.0);
+                let what = if running.iter().any(is_paused) { "run or wait at once" } else { "run at once" };
+                return Err(unsupported_delay(&self.net, &names, what));
+            }
         };
         let mut targets = self.outgoing.row(state).map(|entry| entry.0);
         let is_fresh = tokens[clock.running] == FRESH;
         if is_fresh || tokens[due] > 0 {
             return Ok(targets.next().filter(|_| is_fresh).map_or(Role::Due, Role::Fresh));
+        }
+        if view.real(clock.busy)? == 0.0 {
+            return Ok(Role::Paused(clock.transition));
         }
         let due = targets.find(|&target| self.graph.markings.count(target, due) > 0);
         let due = due.ok_or_else(|| unsupported_delay(&self.net, &names, "is outranked while its clock runs"))?;
@@ -189,7 +199,7 @@ impl Subject {
     pub fn clock(&self, process: &Mrgp, state: usize) -> Option<(usize, usize)> {
         match (self.ends[state], process.roles[state]) {
             (None, Role::Running { delay, due }) => Some((delay, due)),
-            (Some(_), _) | (None, Role::Free | Role::Fresh(_) | Role::Due) => None,
+            (Some(_), _) | (None, Role::Free | Role::Fresh(_) | Role::Paused(_) | Role::Due) => None,
         }
     }
 }

@@ -193,7 +193,9 @@ impl TimedQuestion<'_> {
                 Role::Fresh(start) if self.subject.ends[state].is_none() => {
                     started.get_or_insert_with(|| vec![0.0; settled.len()])[start] += chance
                 }
-                Role::Free | Role::Fresh(_) | Role::Running { .. } | Role::Due => settled[state] += chance,
+                Role::Free | Role::Fresh(_) | Role::Running { .. } | Role::Paused(_) | Role::Due => {
+                    settled[state] += chance
+                }
             }
         }
         started

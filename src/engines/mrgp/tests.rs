@@ -225,6 +225,13 @@ fn a_sawtooth_keeps_its_phase_over_thousands_of_periods() {
 }
 
 #[test]
+fn a_horizon_just_after_a_test_has_no_more_digits_than_it_was_rounded_to() {
+    let solved = solve(&format!("{} measure m = transient(#bad, 720.300000001);", tested("det(720.3)")));
+    let answer = solved.answer("m");
+    assert!((answer.value - 1e-13).abs() <= answer.error && answer.error < 1e-14, "{answer:?}");
+}
+
+#[test]
 fn fixed_times_of_very_different_lengths_need_not_divide_each_other() {
     // The k-th failure comes after k lives of rate 1 / 50 and k - 1 repairs, so the unit is down if the lives that fit
     // beside k - 1 repairs are k or more, and those beside k repairs are fewer.
@@ -274,4 +281,29 @@ fn a_rare_passage_behind_a_fixed_repair_keeps_its_digits() {
     solved.gives("soon", (-7e-9_f64).exp_m1().powi(2));
     let later = 2e-18 * (10.0 * 1e4 - 50.0);
     assert!((solved.answer("later").value / later - 1.0).abs() < 1e-7 && solved.answer("later").precise);
+}
+
+#[test]
+fn a_paused_clock_goes_on_from_its_age() {
+    // Work is interrupted at the rate 0.5. A pause ends at the rate 4, or ruins the job at the rate 1.
+    let model = |delay: &str, rest: &str| {
+        format!(
+            "place idle = 1, working, paused, ruined; timed begin: idle -> working, rate 1;
+            timed finish: working -> idle, delay {delay}, memory age;
+            timed interrupt: working -> paused, rate 0.5; timed resume: paused -> working, rate 4; {rest}"
+        )
+    };
+    let ruin = "timed ruin: paused -> ruined, rate 1; place done; immediate note: () -> done, inhibit done, guard #working == 1;
+        measure m = reach_before(#idle == 1 && #done == 1, #ruined == 1);";
+    for (delay, mean, transform) in [
+        ("det(2)", 2.0, (-0.2_f64).exp()),
+        ("uniform(0, 10)", 5.0, -(-1_f64).exp_m1()),
+        ("gamma(0.5, 0.1)", 5.0, 0.5_f64.sqrt()),
+    ] {
+        solve(&model(delay, "measure m = throughput(finish);")).gives("m", 1.0 / (1.0 + 1.125 * mean));
+        solve(&model(delay, ruin)).gives("m", transform);
+    }
+    solve(&model("pareto(1.5, 1)", "measure m = steady(#paused);")).gives("m", 0.375 / (1.0 + 3.375));
+    solve(&model("det(2)", "measure m = transient(#idle, 5);"))
+        .refuses("m", &["`finish` keeps its clock", "time bound"]);
 }

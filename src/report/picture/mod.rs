@@ -7,7 +7,7 @@ mod svg;
 use crate::explore::Graph;
 use crate::formats::spelling::{Speller, short};
 use crate::markov::Generator;
-use crate::net::{Arc, ExprId, Net, Timing, Transition};
+use crate::net::{Arc, Delay, ExprId, Net, Timing, Transition};
 
 pub struct Picture {
     nodes: Vec<Glyph>,
@@ -119,15 +119,9 @@ impl Picture {
         let (shape, timing, servers) = match &transition.timing {
             Timing::Immediate => (Shape::Immediate, unusual(transition.weight, "w = ", ""), None),
             Timing::Exponential { rate, servers } => (Shape::Exponential, Some(spell(*rate)), Some(*servers)),
-            Timing::General { delay, servers, .. } => (
-                Shape::General,
-                Some(format!(
-                    "{}({})",
-                    delay.name(),
-                    delay.arguments().into_iter().take(4).map(|&id| spell(id)).collect::<Vec<_>>().join(", ")
-                )),
-                Some(*servers),
-            ),
+            Timing::General { delay, servers, .. } => {
+                (Shape::General, Some(delay_label(delay, &spell)), Some(*servers))
+            }
         };
         let priority = (transition.priority != 1).then(|| format!("priority {}", transition.priority));
         let details = [
@@ -176,4 +170,15 @@ fn wrapped(text: &str) -> Vec<String> {
         }
     }
     lines
+}
+
+fn delay_label(delay: &Delay<ExprId>, spell: &dyn Fn(ExprId) -> String) -> String {
+    /// More would crowd the picture.
+    const MOST_ARGUMENTS: usize = 4;
+    let arguments = if let Delay::Truncated { whole, low, high } = delay {
+        vec![delay_label(whole, spell), spell(*low), spell(*high)]
+    } else {
+        delay.arguments().into_iter().take(MOST_ARGUMENTS).map(|&id| spell(id)).collect()
+    };
+    format!("{}({})", delay.name(), arguments.join(", "))
 }

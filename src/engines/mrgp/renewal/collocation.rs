@@ -29,7 +29,7 @@ const WORK_PER_PIECE: usize = 80;
 const WORK_PER_ENTRY: usize = 1000;
 
 #[derive(Clone, Copy, PartialEq)]
-pub enum Sought {
+pub enum Unknowns {
     Answer,
     /// The mean number of times that a chance is rounded on the way to the horizon.
     Roundings,
@@ -40,7 +40,7 @@ const ROUNDINGS_PER_ENTRY: f64 = 8.0;
 
 pub struct Collocation<'a> {
     kernel: &'a RenewalKernel,
-    sought: Sought,
+    sought: Unknowns,
     tolerance: FitTolerance,
     interpolation: Interpolation,
     rule: [(f64, f64); TERMS],
@@ -76,7 +76,7 @@ impl<'a> Collocation<'a> {
     pub fn new(
         question: &TimedQuestion,
         kernel: &'a RenewalKernel,
-        sought: Sought,
+        sought: Unknowns,
         tolerance: FitTolerance,
         nodes: usize,
     ) -> Self {
@@ -112,7 +112,8 @@ impl<'a> Collocation<'a> {
     /// From the initial marking, with what is due at the horizon.
     pub fn solve(&mut self, allowance: &mut Allowance, most_cells: usize) -> Option<f64> {
         while self.start() < self.horizon {
-            let (end, values) = self.longest_cell(allowance).filter(|_| self.cells() < most_cells)?;
+            let (end, values) =
+                self.longest_cell(allowance).filter(|_| self.cells() < most_cells && !self.is_stuck())?;
             self.breaks.push(end);
             self.values.extend(values);
             self.candidates.extend(self.shifts.iter().map(|shift| end + shift).filter(|&later| later < self.horizon));
@@ -122,6 +123,20 @@ impl<'a> Collocation<'a> {
         }
         let last = self.polynomials(self.horizon + LEAST_CELL * blur(self.horizon), allowance)?;
         Some(self.kernel.initial.iter().map(|&(entry, chance)| chance * last[entry].at(-1.0)).sum())
+    }
+
+    /// Of the solution in time, just before the horizon.
+    pub fn last_slope(&self) -> f64 {
+        let (last, initial) = (self.cells() - 1, self.kernel.initial.iter());
+        let slope: f64 = initial.map(|&(entry, chance)| chance * self.value(last, entry).last_slope()).sum();
+        2.0 * slope / self.time(self.horizon - self.breaks[last])
+    }
+
+    /// Whether noise has made so many cells in a row as short as they can be. Past a pole they grow at once.
+    fn is_stuck(&self) -> bool {
+        const CELLS: usize = 64;
+        let least = 2 * LEAST_CELL * blur(self.start()) * CELLS as Ticks;
+        self.breaks.iter().nth_back(CELLS).is_some_and(|earlier| self.start() - earlier < least)
     }
 
     fn start(&self) -> Ticks {
@@ -172,7 +187,7 @@ impl<'a> Collocation<'a> {
         if end - start <= LEAST_CELL * blur(end) {
             return values.iter().all(|value| value.size().is_finite()).then_some(true);
         }
-        let allowed = Vec::from_iter(values.iter().map(|value| self.tolerance.allowed(&self.interpolation, value)));
+        let allowed = Vec::from_iter(values.iter().map(|value| self.tolerance.allowed(value)));
         if !values.iter().zip(&allowed).all(|(value, &allowed)| self.interpolation.error(value) <= allowed) {
             return Some(false);
         }
@@ -219,8 +234,8 @@ impl<'a> Collocation<'a> {
     fn right_side(&self, entry: usize, point: CellPoint) -> RightSide {
         let (row, time) = (&self.kernel.rows[entry], self.time(self.start()) + point.offset);
         let known = match self.sought {
-            Sought::Roundings => f64::from(entry != UNIT) * (ROUNDINGS_PER_ENTRY + row.jumps),
-            Sought::Answer => {
+            Unknowns::Roundings => f64::from(entry != UNIT) * (ROUNDINGS_PER_ENTRY + row.jumps),
+            Unknowns::Answer => {
                 let cell = row.bounds[1..].partition_point(|&bound| bound <= time + self.time(point.bias));
                 let at = |from: f64, to: f64| row.cells[cell].own.at(position(time - from, to - from));
                 row.bounds.get(cell + 1).map_or(0.0, |&to| at(row.bounds[cell], to))

@@ -1,6 +1,6 @@
 //! The kernel of the renewal equation: atoms at fixed times, and densities as piecewise polynomials.
 
-use super::stay::{Allowance, Entries, EntryStay, UNIT, enter};
+use super::stay::{Allowance, EntrySet, EntryStay, UNIT, enter};
 use crate::engines::mrgp::timed::TimedQuestion;
 use crate::net::Law;
 use crate::numeric::chebyshev::{Chebyshev, Interpolation, TERMS};
@@ -67,7 +67,7 @@ impl RenewalKernel {
         let negligible = MASS_SHARE * tolerance.floor / question.ceiling();
         // Through these nodes an interpolant has the right mass, to twice its own degree.
         let interpolation = &Interpolation::new(gauss_rule::<TERMS>().map(|node| node.0).to_vec());
-        let mut entries = Entries::from_iter([None]);
+        let mut entries = EntrySet::from_iter([None]);
         let start = |(state, chance): (usize, f64)| {
             let (entry, weight) = enter(question, &mut entries, state);
             (entry, chance * weight)
@@ -86,8 +86,8 @@ impl RenewalKernel {
 }
 
 impl FitTolerance {
-    pub fn allowed(self, interpolation: &Interpolation, polynomial: &Chebyshev) -> f64 {
-        self.relative * interpolation.least(polynomial) + self.floor
+    pub fn allowed(self, polynomial: &Chebyshev) -> f64 {
+        self.relative * polynomial.least() + self.floor
     }
 }
 
@@ -156,12 +156,12 @@ impl RowFit<'_> {
         let samples: Vec<Vec<f64>> = times.map(|time| self.sample(time, allowance)).collect::<Option<_>>()?;
         let through = |index: usize| interpolation.through(samples.iter().map(|sample| sample[index]));
         let own = through(stay.targets.len());
-        let mut fits = interpolation.error(&own) <= tolerance.allowed(interpolation, &own);
+        let mut fits = interpolation.error(&own) <= tolerance.allowed(&own);
         let mut flows = Vec::new();
         for (index, &target) in stay.targets.iter().enumerate() {
             let mass = if target == UNIT { MASS_SHARE * tolerance.floor } else { negligible };
             let (flow, of_density) = (through(index), FitTolerance { floor: mass / (to - from), ..tolerance });
-            fits &= interpolation.error(&flow) <= of_density.allowed(interpolation, &flow);
+            fits &= interpolation.error(&flow) <= of_density.allowed(&flow);
             flows.extend((flow.size() > of_density.floor).then_some((target, flow)));
         }
         Some((KernelCell { flows, own }, fits))

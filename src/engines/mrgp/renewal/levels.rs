@@ -1,9 +1,9 @@
 //! Solves the renewal equation ever more finely, until two solutions that share no mesh, degree or rounding agree.
 
-use super::collocation::{Collocation, Sought};
+use super::collocation::{Collocation, Unknowns};
 use super::kernel::{FitTolerance, RenewalKernel};
 use super::stay::Allowance;
-use crate::engines::mrgp::timed::TimedQuestion;
+use crate::engines::mrgp::timed::{SAME_TIME, TimedQuestion};
 use crate::engines::options::Options;
 use crate::numeric::Estimate;
 use crate::numeric::chebyshev::{Chebyshev, TERMS};
@@ -35,7 +35,7 @@ mod tuning {
     pub const HEADROOMS: [f64; 2] = [1.02, 1.07];
 }
 
-struct Levels<'a> {
+struct Refinement<'a> {
     question: &'a TimedQuestion<'a>,
     options: &'a Options<'a>,
     allowance: Allowance,
@@ -48,14 +48,14 @@ pub fn solve(question: &TimedQuestion, options: &Options) -> Option<Estimate> {
     if !(LEAST_PRECISE..1.0 / LEAST_PRECISE).contains(&question.horizon) {
         return None;
     }
-    let mut levels = Levels { question, options, allowance: Allowance(tuning::MOST_WORK), count: 0, roundings: None };
+    let mut levels =
+        Refinement { question, options, allowance: Allowance(tuning::MOST_WORK), count: 0, roundings: None };
     let (mut coarse, size) = levels.rough()?;
     let mut best = None;
     for (level, share) in acceptance::SHARES.into_iter().enumerate() {
         let loosest = acceptance::TOLERANCES.1 * share / acceptance::SHARES[0];
         let relative = (share * options.precision).min(loosest).max(acceptance::TOLERANCES.0);
-        let Some(fine) = levels.next(FitTolerance { relative, floor: relative * size }) else { break };
-        let rounding = (f64::EPSILON + question.process.rate_error()) * levels.roundings? * fine.abs();
+        let Some((fine, rounding)) = levels.next(FitTolerance { relative, floor: relative * size }) else { break };
         let of_fit = acceptance::TOLERANCE_FACTOR * relative * (fine.abs() + size);
         let error = acceptance::CHANGE_FACTOR * (fine - coarse).abs() + of_fit + rounding;
         let shortfall = Some("the horizon holds too many firings and kinks to follow; use `srn simulate`".into());
@@ -68,13 +68,13 @@ pub fn solve(question: &TimedQuestion, options: &Options) -> Option<Estimate> {
     best
 }
 
-impl Levels<'_> {
+impl Refinement<'_> {
     /// A first answer, and the size that errors are measured against.
     fn rough(&mut self) -> Option<(f64, f64)> {
         let (ceiling, mut part) = (self.question.ceiling(), tuning::ROUGH * tuning::ROUGH);
         loop {
             let floor = part * ceiling;
-            let value = self.next(FitTolerance { relative: tuning::ROUGH, floor })?;
+            let value = self.next(FitTolerance { relative: tuning::ROUGH, floor })?.0;
             let size = (self.options.allowed_error(value) / self.options.precision).min(ceiling);
             part *= part;
             if size > tuning::ABOVE_FLOOR * floor || part < LEAST_PRECISE {
@@ -83,7 +83,8 @@ impl Levels<'_> {
         }
     }
 
-    fn next(&mut self, tolerance: FitTolerance) -> Option<f64> {
+    /// An answer, and what the rounding of chances and of times may have done to it.
+    fn next(&mut self, tolerance: FitTolerance) -> Option<(f64, f64)> {
         let (question, turn) = (self.question, self.count % 2);
         self.count += 1;
         let kernel = RenewalKernel::new(question, tolerance, tuning::HEADROOMS[turn], &mut self.allowance)?;
@@ -91,10 +92,10 @@ impl Levels<'_> {
         let most_cells = self.options.limits.memory / (2 * size_of::<Chebyshev>() * kernel.rows.len());
         if self.roundings.is_none() {
             let tolerance = FitTolerance { relative: tuning::OF_ROUNDINGS, floor: 1.0 };
-            let mut counting = Collocation::new(question, &kernel, Sought::Roundings, tolerance, TERMS / 2);
+            let mut counting = Collocation::new(question, &kernel, Unknowns::Roundings, tolerance, TERMS / 2);
             self.roundings = Some(counting.solve(&mut self.allowance, most_cells)?.abs());
         }
-        let mut collocation = Collocation::new(question, &kernel, Sought::Answer, tolerance, TERMS - turn);
+        let mut collocation = Collocation::new(question, &kernel, Unknowns::Answer, tolerance, TERMS - turn);
         let value = collocation.solve(&mut self.allowance, most_cells)?;
         self.options.monitor.explain(&format!(
             "regenerative: {value:e} from {} entries and {} cells, each to {:.0e}",
@@ -102,6 +103,8 @@ impl Levels<'_> {
             collocation.cells(),
             tolerance.relative
         ));
-        Some(value)
+        let of_chances = (f64::EPSILON + question.process.rate_error()) * self.roundings? * value.abs();
+        let of_times = question.process.delays.iter().map(|delay| delay.mean_error).fold(SAME_TIME, f64::max);
+        Some((value, of_chances + of_times * question.horizon * collocation.last_slope().abs()))
     }
 }

@@ -9,7 +9,7 @@ use indexmap::IndexSet;
 use rustc_hash::FxBuildHasher;
 
 /// The states that are entries. The first, [`UNIT`], is no state.
-pub type Entries = IndexSet<Option<usize>, FxBuildHasher>;
+pub type EntrySet = IndexSet<Option<usize>, FxBuildHasher>;
 
 /// Its answer is 1 for any horizon. What is earned for good, or ends in what is asked for, flows there.
 pub const UNIT: usize = 0;
@@ -54,11 +54,11 @@ impl Allowance {
 }
 
 /// The entry that a state is, and the weight that it has there.
-pub fn enter(question: &TimedQuestion, entries: &mut Entries, state: usize) -> (usize, f64) {
+pub fn enter(question: &TimedQuestion, entries: &mut EntrySet, state: usize) -> (usize, f64) {
     let start = match (question.subject.ends[state], question.process.roles[state]) {
         (Some(_), _) => return (UNIT, question.value(state)),
         (None, Role::Fresh(running)) => running,
-        (None, Role::Free | Role::Running { .. } | Role::Due) => state,
+        (None, Role::Free | Role::Running { .. } | Role::Paused(_) | Role::Due) => state,
     };
     (entries.insert_full(Some(start)).0, 1.0)
 }
@@ -67,7 +67,7 @@ impl<'a> EntryStay<'a> {
     /// Follows it until its chance is below `negligible`. The jumps come `headroom` times as often as they need to.
     pub fn new(
         question: &TimedQuestion<'a>,
-        entries: &mut Entries,
+        entries: &mut EntrySet,
         start: usize,
         [negligible, headroom]: [f64; 2],
         allowance: &mut Allowance,
@@ -132,7 +132,7 @@ impl<'a> EntryStay<'a> {
 }
 
 impl Block {
-    fn of(question: &TimedQuestion, entries: &mut Entries, start: usize) -> Self {
+    fn of(question: &TimedQuestion, entries: &mut EntrySet, start: usize) -> Self {
         let TimedQuestion { process, subject, cumulative, .. } = *question;
         let mut block =
             Self { states: IndexSet::from_iter([start]), targets: IndexSet::from_iter([UNIT]), ..Self::default() };

@@ -14,7 +14,7 @@ const RUINOUS_GROWTH: f64 = 2.5;
 const MOST_SETBACKS: usize = 2;
 
 #[derive(Clone, Copy, Default)]
-enum Verdict {
+enum Standing {
     #[default]
     Untried,
     /// With the largest change of the last plain sweep.
@@ -27,26 +27,26 @@ enum Verdict {
 
 #[derive(Default)]
 pub struct Relaxation {
-    verdict: Verdict,
+    standing: Standing,
     /// The largest change of each sweep in this round.
     changes: Vec<f64>,
 }
 
 impl Relaxation {
     pub fn factor(&self) -> f64 {
-        match self.verdict {
-            Verdict::OnTrial(_) | Verdict::Helps { .. } => FACTOR,
-            Verdict::Untried | Verdict::Harms => 1.0,
+        match self.standing {
+            Standing::OnTrial(_) | Standing::Helps { .. } => FACTOR,
+            Standing::Untried | Standing::Harms => 1.0,
         }
     }
 
     pub fn observe(&mut self, change: f64) {
         let before = |sweeps: usize| self.changes.iter().nth_back(sweeps - 1).copied();
-        if let Verdict::OnTrial(plain) = self.verdict
+        if let Standing::OnTrial(plain) = self.standing
             && (change > RUINOUS_GROWTH * before(1).unwrap_or(plain)
                 || before(SWEEPS_PER_STEP).is_some_and(|earlier| change > earlier))
         {
-            self.verdict = Verdict::Harms;
+            self.standing = Standing::Harms;
         }
         self.changes.push(change);
     }
@@ -55,20 +55,20 @@ impl Relaxation {
     pub fn end_round(&mut self) -> bool {
         let changes = std::mem::take(&mut self.changes);
         let [first, .., last] = changes[..] else { return false };
-        self.verdict = match self.verdict {
-            Verdict::Untried if last < TELLING_CHANGE => Verdict::OnTrial(last),
-            Verdict::OnTrial(_) => Verdict::Helps { setbacks: 0 },
-            Verdict::Helps { setbacks } if last >= first && setbacks + 1 == MOST_SETBACKS => Verdict::Harms,
-            Verdict::Helps { setbacks } => Verdict::Helps { setbacks: setbacks + usize::from(last >= first) },
-            same @ (Verdict::Untried | Verdict::Harms) => same,
+        self.standing = match self.standing {
+            Standing::Untried if last < TELLING_CHANGE => Standing::OnTrial(last),
+            Standing::OnTrial(_) => Standing::Helps { setbacks: 0 },
+            Standing::Helps { setbacks } if last >= first && setbacks + 1 == MOST_SETBACKS => Standing::Harms,
+            Standing::Helps { setbacks } => Standing::Helps { setbacks: setbacks + usize::from(last >= first) },
+            same @ (Standing::Untried | Standing::Harms) => same,
         };
-        matches!(self.verdict, Verdict::OnTrial(_))
+        matches!(self.standing, Standing::OnTrial(_))
     }
 
     /// The vector has been disturbed, so a trial that was to begin waits for another round.
     pub fn put_off_trial(&mut self) {
-        if let Verdict::OnTrial(_) = self.verdict {
-            self.verdict = Verdict::Untried;
+        if let Standing::OnTrial(_) = self.standing {
+            self.standing = Standing::Untried;
         }
     }
 }
