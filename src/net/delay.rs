@@ -37,7 +37,7 @@ impl Delay<f64> {
             Self::Det { time } => Some(time),
             Self::Uniform { low, high } | Self::Triangular { low, high, .. } => (low == high).then_some(low),
             Self::Discrete { ref chances, ref times } => {
-                let is_possible = |&(&chance, time): &(&f64, &f64)| chance > 0.0 && (least..=most).contains(time);
+                let is_possible = |&(&chance, time): &(&f64, &f64)| chance > 0.0 && is_between(*time, least, most);
                 let mut possible = chances.iter().zip(times).filter(is_possible).map(|choice| *choice.1);
                 possible.next().filter(|&first| possible.all(|time| time == first))
             }
@@ -81,6 +81,12 @@ impl Delay<f64> {
         };
         EVALUATION_ERROR * (OWN_ROUNDINGS + 2.0 * condition)
     }
+}
+
+/// Whether a time lies within the limits of a truncation. One that is on a limit may have been rounded off it.
+pub fn is_between(time: f64, low: f64, high: f64) -> bool {
+    let slack = 2.0 * EVALUATION_ERROR * time;
+    low <= time + slack && time - slack <= high
 }
 
 /// The rate at which a row of a `phase_type` generator ends the delay. A remainder that is only rounding is 0.

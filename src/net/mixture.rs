@@ -1,6 +1,6 @@
 //! Any delay as a choice among fixed times and laws with a density.
 
-use super::{Delay, Law, completion_rate};
+use super::{Delay, Law, completion_rate, is_between};
 use crate::numeric::sum;
 use crate::numeric::underflow::{FLUSHED, LEAST_PRECISE};
 
@@ -67,7 +67,7 @@ impl Mixture {
             | Delay::Truncated { .. } => vec![(1.0, whole.clone())],
         };
         let within = |(chance, delay): (f64, Delay<f64>)| match delay.fixed_time() {
-            Some(time) => (low..=high).contains(&time).then_some((chance, DelayBranch::Fixed(time))),
+            Some(time) => is_between(time, low, high).then_some((chance, DelayBranch::Fixed(time))),
             None => Law::of(&delay)?.given(low, high).map(|(part, law)| (chance * part, DelayBranch::Spread(law))),
         };
         let mut branches = Vec::from_iter(simple.into_iter().filter_map(within).filter(|branch| branch.0 > 0.0));

@@ -21,7 +21,7 @@ mod transition;
 mod validity;
 mod value;
 
-pub use delay::completion_rate;
+pub use delay::{completion_rate, is_between};
 pub use differentiate::{DifferentiatedNet, Differentiator};
 pub use enclosure::{enclose, enclose_binary};
 pub use evaluate::{Evaluator, View};

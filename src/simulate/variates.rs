@@ -1,10 +1,9 @@
 //! Random delays and choices.
 
 use super::lane::Random;
-use crate::net::{Delay, DelayBranch, Law, Mixture, completion_rate};
+use crate::net::{Delay, DelayBranch, Law, Mixture, completion_rate, is_between};
 use rand::RngExt;
 use rand_distr::{Distribution, Exp1, Gamma, StandardNormal};
-use std::ops::RangeInclusive;
 
 /// The delay must be valid.
 pub fn sample(delay: &Delay<f64>, random: &mut Random) -> f64 {
@@ -27,11 +26,9 @@ pub fn sample(delay: &Delay<f64>, random: &mut Random) -> f64 {
         }
         Delay::Normal { mu, sigma } => {
             let draw = |random: &mut Random| mu + sigma * random.sample::<f64, _>(StandardNormal);
-            conditioned(delay, draw, 0.0..=f64::INFINITY, random)
+            conditioned(delay, draw, random)
         }
-        Delay::Truncated { ref whole, low, high } => {
-            conditioned(delay, |random| sample(whole, random), low..=high, random)
-        }
+        Delay::Truncated { ref whole, .. } => conditioned(delay, |random| sample(whole, random), random),
         Delay::Hypoexp { ref rates } => rates.iter().map(|rate| exponential(random) / rate).sum(),
         Delay::Hyperexp { ref chances, ref rates } => {
             exponential(random) / rates[choose(chances.iter().copied(), random)]
@@ -48,24 +45,20 @@ pub fn sample(delay: &Delay<f64>, random: &mut Random) -> f64 {
 }
 
 /// Draws until a time is within the limits. If that takes long, inverts the distribution of the delay instead.
-fn conditioned(
-    delay: &Delay<f64>,
-    draw: impl Fn(&mut Random) -> f64,
-    limits: RangeInclusive<f64>,
-    random: &mut Random,
-) -> f64 {
+fn conditioned(delay: &Delay<f64>, draw: impl Fn(&mut Random) -> f64, random: &mut Random) -> f64 {
     /// An inversion takes about as long: of a law, and of a phase-type delay.
     const MOST_DRAWS: (usize, usize) = (32, 20_000);
-    let is_phase_type = matches!(delay.untruncated().0, Delay::Hypoexp { .. } | Delay::PhaseType { .. });
+    let (whole, low, high) = delay.untruncated();
+    let is_phase_type = matches!(whole, Delay::Hypoexp { .. } | Delay::PhaseType { .. });
     let most = if is_phase_type { MOST_DRAWS.1 } else { MOST_DRAWS.0 };
-    if let Some(time) = (0..most).map(|_| draw(random)).find(|time| limits.contains(time)) {
+    if let Some(time) = (0..most).map(|_| draw(random)).find(|&time| is_between(time, low, high)) {
         return time;
     }
     let branch = Law::of(delay).map(DelayBranch::Spread).or_else(|| {
         let branches = Mixture::branches_of(delay).ok()?;
         Some(branches[choose(branches.iter().map(|branch| branch.0), random)].1)
     });
-    match branch.unwrap_or(DelayBranch::Fixed(*limits.start())) {
+    match branch.unwrap_or(DelayBranch::Fixed(low)) {
         DelayBranch::Fixed(time) => time,
         DelayBranch::Spread(law) => law.time_of_hazard(Exp1.sample(random)),
     }

@@ -33,6 +33,7 @@ fn each_distribution_races_as_its_laplace_transform_says() {
         ("truncated(exponential(100), 3, inf)", e(3.0) * 100.0 / 101.0),
         ("truncated(truncated(uniform(0, 9), 1, 5), 0, 3)", (e(1.0) - e(3.0)) / 2.0),
         ("truncated(discrete([0.1, 0.3, 0.6], [1, 2, 3]), 1, 2)", 0.25 * e(1.0) + 0.75 * e(2.0)),
+        ("truncated(discrete([0.5, 0.5], [0.1, 0.1 * (#up + 2)]), 0, 0.3)", (e(0.1) + e(0.3)) / 2.0),
         ("truncated(hyperexp([0.5, 0.5], [1, 3]), 1, inf)", (e(2.0) / 2.0 + 0.75 * e(4.0)) / (e(1.0) + e(3.0))),
         ("truncated(hypoexp([1, 2]), 0, 1)", (1.0 - e(2.0) - (1.0 - e(3.0)) / 1.5) / (1.0 - e(1.0)).powi(2)),
     ] {
@@ -226,9 +227,28 @@ fn a_sawtooth_keeps_its_phase_over_thousands_of_periods() {
 
 #[test]
 fn a_horizon_just_after_a_test_has_no_more_digits_than_it_was_rounded_to() {
-    let solved = solve(&format!("{} measure m = transient(#bad, 720.300000001);", tested("det(720.3)")));
-    let answer = solved.answer("m");
-    assert!((answer.value - 1e-13).abs() <= answer.error && answer.error < 1e-14, "{answer:?}");
+    let model = format!("{} measure m = transient(#bad, 720.300000001);", tested("det(720.3)"));
+    solve(&model).refuses("m", &["its last digits"]);
+    let rough = solve_with(&model, &Options { precision: 0.1, ..Options::default() });
+    assert!((rough.answer("m").value - 1e-13).abs() <= rough.answer("m").error, "{:?}", rough.answers);
+}
+
+#[test]
+fn what_begins_at_the_horizon_adds_nothing_unseen() {
+    for (second, query, exact) in [
+        ("det(1e-9)", "cumulative(#b, 3.000000002)", 2e-9),
+        ("det(1e-15)", "cumulative(fires(back), 1)", 0.0),
+        ("weibull(0.3, 1)", "transient(#b, 1)", 1.0),
+    ] {
+        let solved = solve(&format!(
+            "place a = 1, b; timed forth: a -> b, delay det(1); timed back: b -> a, delay {second}; measure m = {query};"
+        ));
+        assert!(
+            solved.answers.iter().all(|answer| (answer.value - exact).abs() <= answer.error),
+            "{:?}",
+            solved.answers
+        );
+    }
 }
 
 #[test]

@@ -109,8 +109,8 @@ impl<'a> Collocation<'a> {
         self.breaks.len() - 1
     }
 
-    /// From the initial marking, with what is due at the horizon.
-    pub fn solve(&mut self, allowance: &mut Allowance, most_cells: usize) -> Option<f64> {
+    /// From the initial marking, with what is due at the horizon; and how fast that changes, on the steeper side.
+    pub fn solve(&mut self, allowance: &mut Allowance, most_cells: usize) -> Option<(f64, f64)> {
         while self.start() < self.horizon {
             let (end, values) =
                 self.longest_cell(allowance).filter(|_| self.cells() < most_cells && !self.is_stuck())?;
@@ -121,15 +121,17 @@ impl<'a> Collocation<'a> {
                 self.candidates.pop_first();
             }
         }
-        let last = self.polynomials(self.horizon + LEAST_CELL * blur(self.horizon), allowance)?;
-        Some(self.kernel.initial.iter().map(|&(entry, chance)| chance * last[entry].at(-1.0)).sum())
-    }
-
-    /// Of the solution in time, just before the horizon.
-    pub fn last_slope(&self) -> f64 {
-        let (last, initial) = (self.cells() - 1, self.kernel.initial.iter());
-        let slope: f64 = initial.map(|&(entry, chance)| chance * self.value(last, entry).last_slope()).sum();
-        2.0 * slope / self.time(self.horizon - self.breaks[last])
+        let (last, brief) = (self.cells() - 1, LEAST_CELL * blur(self.horizon));
+        let [mut before, mut after] = [Chebyshev::default(); 2];
+        let next = self.polynomials(self.horizon + brief, allowance)?;
+        for &(entry, chance) in &self.kernel.initial {
+            before.add(chance, self.value(last, entry));
+            after.add(chance, &next[entry]);
+        }
+        let slope_before = 2.0 * before.last_slope() / self.time(self.horizon - self.breaks[last]);
+        // Of a pole this shows what is lost within the rounding of the horizon.
+        let slope_after = (after.at(1.0) - after.at(-1.0)) / self.time(blur(self.horizon));
+        Some((after.at(-1.0), slope_before.abs().max(slope_after.abs())))
     }
 
     /// Whether noise has made so many cells in a row as short as they can be. Past a pole they grow at once.

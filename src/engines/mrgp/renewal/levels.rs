@@ -5,6 +5,7 @@ use super::kernel::{FitTolerance, RenewalKernel};
 use super::stay::Allowance;
 use crate::engines::mrgp::timed::{SAME_TIME, TimedQuestion};
 use crate::engines::options::Options;
+use crate::net::Mixture;
 use crate::numeric::Estimate;
 use crate::numeric::chebyshev::{Chebyshev, TERMS};
 use crate::numeric::underflow::LEAST_PRECISE;
@@ -17,6 +18,8 @@ mod acceptance {
     pub const SHARES: [f64; 3] = [1e-1, 3e-3, 1e-4];
     /// A looser level could pass over what matters, and a tighter one sees only noise.
     pub const TOLERANCES: (f64, f64) = (2e-13, 1e-6);
+    /// Of the horizon. The end of a shorter delay could be taken for its start.
+    pub const SHORTEST_DELAY: f64 = 16.0 * super::SAME_TIME;
     /// The error is so many times the last change, and so many times the tolerance.
     pub const CHANGE_FACTOR: f64 = 2.0;
     pub const TOLERANCE_FACTOR: f64 = 2.0;
@@ -45,7 +48,11 @@ struct Refinement<'a> {
 
 /// `None` if no two levels could be afforded.
 pub fn solve(question: &TimedQuestion, options: &Options) -> Option<Estimate> {
-    if !(LEAST_PRECISE..1.0 / LEAST_PRECISE).contains(&question.horizon) {
+    let is_blurred = |time: f64| 0.0 < time && time < acceptance::SHORTEST_DELAY * question.horizon;
+    let has_blurred = |delay: &Mixture| is_blurred(delay.mean) || delay.fixed_times().any(|fixed| is_blurred(fixed.1));
+    if !(LEAST_PRECISE..1.0 / LEAST_PRECISE).contains(&question.horizon)
+        || question.process.delays.iter().any(has_blurred)
+    {
         return None;
     }
     let mut levels =
@@ -58,7 +65,8 @@ pub fn solve(question: &TimedQuestion, options: &Options) -> Option<Estimate> {
         let Some((fine, rounding)) = levels.next(FitTolerance { relative, floor: relative * size }) else { break };
         let of_fit = acceptance::TOLERANCE_FACTOR * relative * (fine.abs() + size);
         let error = acceptance::CHANGE_FACTOR * (fine - coarse).abs() + of_fit + rounding;
-        let shortfall = Some("the horizon holds too many firings and kinks to follow; use `srn simulate`".into());
+        let shortfall =
+            Some("the horizon holds too many firings and kinks, or the answer turns on its last digits".into());
         best = Some(Estimate { shortfall, ..Estimate::new(fine.max(0.0), error, METHOD) });
         if options.accepts(fine, error) || (level > 0 && 2.0 * rounding > error) {
             break;
@@ -93,10 +101,10 @@ impl Refinement<'_> {
         if self.roundings.is_none() {
             let tolerance = FitTolerance { relative: tuning::OF_ROUNDINGS, floor: 1.0 };
             let mut counting = Collocation::new(question, &kernel, Unknowns::Roundings, tolerance, TERMS / 2);
-            self.roundings = Some(counting.solve(&mut self.allowance, most_cells)?.abs());
+            self.roundings = Some(counting.solve(&mut self.allowance, most_cells)?.0.abs());
         }
         let mut collocation = Collocation::new(question, &kernel, Unknowns::Answer, tolerance, TERMS - turn);
-        let value = collocation.solve(&mut self.allowance, most_cells)?;
+        let (value, slope) = collocation.solve(&mut self.allowance, most_cells)?;
         self.options.monitor.explain(&format!(
             "regenerative: {value:e} from {} entries and {} cells, each to {:.0e}",
             kernel.rows.len() - 1,
@@ -105,6 +113,6 @@ impl Refinement<'_> {
         ));
         let of_chances = (f64::EPSILON + question.process.rate_error()) * self.roundings? * value.abs();
         let of_times = question.process.delays.iter().map(|delay| delay.mean_error).fold(SAME_TIME, f64::max);
-        Some((value, of_chances + of_times * question.horizon * collocation.last_slope().abs()))
+        Some((value, of_chances + of_times * question.horizon * slope))
     }
 }
