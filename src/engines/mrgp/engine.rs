@@ -87,21 +87,43 @@ fn within_time(
     horizon: f64,
     options: &Options,
 ) -> Vec<Estimate> {
+    /// Where gains and losses cancel, a second solution aims so many times below what they need.
+    const MARGIN: f64 = 2.0;
     let reached = &reached_in_time(process, subject, horizon);
-    let one = |reward: usize| {
+    let one = |reward: usize, options: &Options| {
         let cumulative = matches!(kinds[reward / 2], QueryKind::Cumulative { .. });
-        let question = &TimedQuestion { process, subject, reward, cumulative, horizon, reached };
-        match question.evident().ok_or_else(|| renewal::solve(question, options)) {
-            Ok(evident) => evident,
-            Err(Some(renewed)) if options.accepts(renewed.value, renewed.error) => renewed,
-            // Steps serve where the entries are too many.
-            Err(renewed) => {
-                let stepped = stepping::solve(question, options);
-                renewed.filter(|renewed| renewed.error < stepped.error).unwrap_or(stepped)
-            }
+        answer_in_time(&TimedQuestion { process, subject, reward, cumulative, horizon, reached }, options)
+    };
+    if subject.rewards.is_empty() {
+        return vec![one(0, options)];
+    }
+    let gains_and_losses = |query: usize| {
+        let both = |options: &Options| [2 * query, 2 * query + 1].map(|reward| one(reward, options));
+        let [gains, losses] = both(options);
+        let (net, size) = (gains.value - losses.value, gains.value + losses.value);
+        let precision = options.allowed_error(net) / size / MARGIN;
+        let has_cancelled = [&gains, &losses].iter().all(|part| options.accepts(part.value, part.error))
+            && !options.accepts(net, gains.error + losses.error);
+        match has_cancelled && precision > f64::EPSILON {
+            true => both(&Options { precision, absolute: options.absolute / MARGIN, ..*options }),
+            false => [gains, losses],
         }
     };
-    (0..subject.rewards.len().max(1)).map(one).collect()
+    (0..kinds.len()).flat_map(gains_and_losses).collect()
+}
+
+fn answer_in_time(question: &TimedQuestion, options: &Options) -> Estimate {
+    if let Some(evident) = question.evident() {
+        return evident;
+    }
+    match renewal::solve(question, options) {
+        Some(renewed) if options.accepts(renewed.value, renewed.error) => renewed,
+        // Steps serve where the entries are too many, and where a pole begins at the horizon.
+        renewed => {
+            let stepped = stepping::solve(question, options);
+            renewed.filter(|renewed| renewed.error < stepped.error).unwrap_or(stepped)
+        }
+    }
 }
 
 /// The answer to each query, from those to the subject's rewards, or from its one chance.

@@ -21,7 +21,7 @@ pub struct Jumps {
 const MOST_POISSON_FINENESS: f64 = 2.0;
 /// A time this much shorter than the mean and than a jump is as good as 0.
 const INSTANT: f64 = 1e-17;
-/// The right tail is followed until it is this part of the chance at which the counts are cut.
+/// The right tail, and a rare branch, are followed until they are this part of the chance at which the counts are cut.
 const NEGLIGIBLE: f64 = 1e-20;
 /// So many standard deviations above the last count, a Poisson law has nothing left below it.
 const DEVIATIONS_IN_RANGE: f64 = 40.0;
@@ -48,7 +48,8 @@ impl Jumps {
             nodes(law, instant, horizon, jump_rate, cut).into_iter().map(move |(time, weight)| (time, chance * weight))
         };
         let fixed = delay.fixed_times().map(|(chance, time)| (time, chance));
-        let nodes = Vec::from_iter(delay.laws().flat_map(of_law).chain(fixed));
+        let counts = |&(chance, law): &(f64, &Law)| chance * (1.0 + law.usual_time() / delay.mean) > NEGLIGIBLE * tail;
+        let nodes = Vec::from_iter(delay.laws().filter(counts).flat_map(of_law).chain(fixed));
         let beyond: f64 = delay.laws().map(|(chance, law)| chance * law.tails(horizon)[1]).sum();
         let mass_error = (sum(nodes.iter().map(|node| node.1)) + beyond - 1.0).abs();
         let (mut exactly, mut rest) = (vec![0.0; most], beyond);

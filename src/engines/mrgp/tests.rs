@@ -327,3 +327,19 @@ fn a_paused_clock_goes_on_from_its_age() {
     solve(&model("det(2)", "measure m = transient(#idle, 5);"))
         .refuses("m", &["`finish` keeps its clock", "time bound"]);
 }
+
+#[test]
+fn a_rare_failure_with_a_bounded_repair_settles_at_its_share_of_the_time() {
+    for (delay, mean) in [("uniform(1, 2.0313)", 1.51565), ("triangular(1, 1.7, 3.3)", 2.0)] {
+        let solved = solve(&format!(
+            "place a = 1, b; timed fail: a -> b, rate 1e-12; timed mend: b -> a, delay {delay}; measure m = transient(#b, 100);"
+        ));
+        solved.gives("m", 1e-12 * mean / (1.0 + 1e-12 * mean));
+    }
+}
+
+#[test]
+fn gains_and_losses_that_cancel_are_solved_more_finely() {
+    let model = format!("{} measure m = cumulative(#bad - 0.035, 730.485 * 7);", tested("det(730.485)"));
+    solve(&model).gives("m", 7.0 * (0.965 * 730.485 + (-0.073_048_5_f64).exp_m1() / 1e-4));
+}

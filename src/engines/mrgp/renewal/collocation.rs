@@ -189,11 +189,11 @@ impl<'a> Collocation<'a> {
         if end - start <= LEAST_CELL * blur(end) {
             return values.iter().all(|value| value.size().is_finite()).then_some(true);
         }
-        let allowed = Vec::from_iter(values.iter().map(|value| self.tolerance.allowed(value)));
+        let width = self.time(end - start);
+        let allowed = Vec::from_iter(values.iter().map(|value| self.tolerance.allowed(value, self.time(end), width)));
         if !values.iter().zip(&allowed).all(|(value, &allowed)| self.interpolation.error(value) <= allowed) {
             return Some(false);
         }
-        let width = self.time(end - start);
         for (&from, &to) in [start].iter().chain(ends).zip(ends).filter(|_| ends.len() > 1) {
             let point = CellPoint { offset: self.time(from.midpoint(to) - start), width, bias: 0 };
             for (entry, &allowed) in allowed.iter().enumerate() {

@@ -1,7 +1,7 @@
 //! The kernel of the renewal equation: atoms at fixed times, and densities as piecewise polynomials.
 
 use super::stay::{Allowance, EntrySet, EntryStay, UNIT, enter};
-use crate::engines::mrgp::timed::TimedQuestion;
+use crate::engines::mrgp::timed::{SAME_TIME, TimedQuestion};
 use crate::net::Law;
 use crate::numeric::chebyshev::{Chebyshev, Interpolation, TERMS};
 use crate::numeric::gauss_rule;
@@ -86,8 +86,10 @@ impl RenewalKernel {
 }
 
 impl FitTolerance {
-    pub fn allowed(self, polynomial: &Chebyshev) -> f64 {
-        self.relative * polynomial.least() + self.floor
+    /// For a cell with this end and width. Near a zero, no fit is better than the rounding of a time allows.
+    pub fn allowed(self, polynomial: &Chebyshev, end: f64, width: f64) -> f64 {
+        let swing = polynomial.size() - polynomial.0[0].abs();
+        self.relative * polynomial.least() + self.floor + swing * SAME_TIME * end / width
     }
 }
 
@@ -156,12 +158,12 @@ impl RowFit<'_> {
         let samples: Vec<Vec<f64>> = times.map(|time| self.sample(time, allowance)).collect::<Option<_>>()?;
         let through = |index: usize| interpolation.through(samples.iter().map(|sample| sample[index]));
         let own = through(stay.targets.len());
-        let mut fits = interpolation.error(&own) <= tolerance.allowed(&own);
+        let mut fits = interpolation.error(&own) <= tolerance.allowed(&own, to, to - from);
         let mut flows = Vec::new();
         for (index, &target) in stay.targets.iter().enumerate() {
             let mass = if target == UNIT { MASS_SHARE * tolerance.floor } else { negligible };
             let (flow, of_density) = (through(index), FitTolerance { floor: mass / (to - from), ..tolerance });
-            fits &= interpolation.error(&flow) <= of_density.allowed(&flow);
+            fits &= interpolation.error(&flow) <= of_density.allowed(&flow, to, to - from);
             flows.extend((flow.size() > of_density.floor).then_some((target, flow)));
         }
         Some((KernelCell { flows, own }, fits))
