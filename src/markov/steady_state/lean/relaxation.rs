@@ -8,17 +8,16 @@ use crate::markov::steady_state::sweep::SWEEPS_PER_STEP;
 const FACTOR: f64 = 1.2;
 /// Larger changes are near the most that they can be, so their growth would not show.
 const TELLING_CHANGE: f64 = 0.6;
-/// The first overshoot is larger than a plain change, but by less than this where it does no harm.
-const RUINOUS_GROWTH: f64 = 2.5;
+/// The first overshoot is a few times a plain change. Where it does no harm it stays below this, and then falls.
+const RUINOUS_CHANGE: f64 = 1.9;
 /// After the trial, so many rounds that gain nothing end it.
 const MOST_SETBACKS: usize = 2;
 
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy, Default, PartialEq)]
 enum Standing {
     #[default]
     Untried,
-    /// With the largest change of the last plain sweep.
-    OnTrial(f64),
+    OnTrial,
     Helps {
         setbacks: usize,
     },
@@ -35,20 +34,20 @@ pub struct Relaxation {
 impl Relaxation {
     pub fn factor(&self) -> f64 {
         match self.standing {
-            Standing::OnTrial(_) | Standing::Helps { .. } => FACTOR,
+            Standing::OnTrial | Standing::Helps { .. } => FACTOR,
             Standing::Untried | Standing::Harms => 1.0,
         }
     }
 
-    pub fn observe(&mut self, change: f64) {
-        let before = |sweeps: usize| self.changes.iter().nth_back(sweeps - 1).copied();
-        if let Standing::OnTrial(plain) = self.standing
-            && (change > RUINOUS_GROWTH * before(1).unwrap_or(plain)
-                || before(SWEEPS_PER_STEP).is_some_and(|earlier| change > earlier))
-        {
+    /// Tells whether the trial has just failed, which sets the iteration back.
+    pub fn observe(&mut self, change: f64) -> bool {
+        let earlier = self.changes.iter().rev().take(SWEEPS_PER_STEP).copied().reduce(f64::max);
+        let has_failed = self.standing == Standing::OnTrial && change > earlier.unwrap_or(RUINOUS_CHANGE);
+        if has_failed {
             self.standing = Standing::Harms;
         }
         self.changes.push(change);
+        has_failed
     }
 
     /// Tells whether the trial begins. An extrapolation must not come before that, since it raises the changes too.
@@ -56,18 +55,18 @@ impl Relaxation {
         let changes = std::mem::take(&mut self.changes);
         let [first, .., last] = changes[..] else { return false };
         self.standing = match self.standing {
-            Standing::Untried if last < TELLING_CHANGE => Standing::OnTrial(last),
-            Standing::OnTrial(_) => Standing::Helps { setbacks: 0 },
+            Standing::Untried if last < TELLING_CHANGE => Standing::OnTrial,
+            Standing::OnTrial => Standing::Helps { setbacks: 0 },
             Standing::Helps { setbacks } if last >= first && setbacks + 1 == MOST_SETBACKS => Standing::Harms,
             Standing::Helps { setbacks } => Standing::Helps { setbacks: setbacks + usize::from(last >= first) },
             same @ (Standing::Untried | Standing::Harms) => same,
         };
-        matches!(self.standing, Standing::OnTrial(_))
+        self.standing == Standing::OnTrial
     }
 
     /// The vector has been disturbed, so a trial that was to begin waits for another round.
     pub fn put_off_trial(&mut self) {
-        if let Standing::OnTrial(_) = self.standing {
+        if self.standing == Standing::OnTrial {
             self.standing = Standing::Untried;
         }
     }

@@ -136,6 +136,7 @@ impl<G: Generator> LeanSolver<'_, G> {
         // The steps of a round are what the stopping test sees, and the error follows them.
         let least_step = NOISE * acceptance::ERROR_PER_CHANGE_AND_SWEEP;
         self.iterate.shake(acceptance::SHAKE);
+        self.history = History::new(0.0);
         self.relaxation.put_off_trial();
         while self.error > self.tolerance {
             let before = self.error;
@@ -170,7 +171,9 @@ impl<G: Generator> LeanSolver<'_, G> {
             self.settings.monitor.progress(&activity, self.sweeps as u64, total);
             let change = self.iterate.sweep(self.relaxation.factor()) + f64::EPSILON;
             self.sweeps += 1;
-            self.relaxation.observe(change);
+            if self.relaxation.observe(change) {
+                self.history = History::new(0.0);
+            }
             let slowest_time = self.separation_time.max(acceptance::LEAST_PART_OF_TIME * self.time);
             self.error =
                 acceptance::ERROR_PER_CHANGE_AND_SWEEP * change * slowest_time + rounding_error(self.generator);
