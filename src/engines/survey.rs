@@ -53,6 +53,8 @@ pub const MOST_SORTED: usize = 40;
 /// The first look ends at so many markings of a net that is known to be unbounded. Further out its rates may be slow to
 /// work out.
 const TINY_GRAPH: usize = 2500;
+/// A smaller chain is stored in a tenth of a second, and then has methods that no stiffness troubles.
+pub const MODEST_GRAPH: usize = 150_000;
 /// Once a graph has so many moves, which takes a part of a second, it is worth finding out whether it can fit.
 pub const LARGE_GRAPH_MOVES: usize = 5_000_000;
 /// The markings that usually have as many.
@@ -170,9 +172,16 @@ impl<'a> Survey<'a> {
         }
     }
 
+    /// Whether an earlier net has left a graph that no diagram could improve on. That spares each point of a sweep one.
+    pub fn has_kept_modest_graph(&self) -> bool {
+        let is_modest =
+            |graph: &Graph| graph.chain.size() < MODEST_GRAPH && graph.chain.rate_count() < LARGE_GRAPH_MOVES;
+        self.kept.as_ref().is_some_and(is_modest)
+    }
+
     /// Tells whether the graph is less than large, by a diagram or by exploring it. If not, it is forecast with care.
     pub fn explore_until_large(&mut self) -> Result<bool, Diagnostic> {
-        if self.findings.graph.is_some() {
+        if self.findings.graph.is_some() || self.has_kept_modest_graph() {
             return Ok(true);
         }
         if self.symmetry().is_trivial() && self.diagram(DiagramEffort::Quick)?.is_some() {

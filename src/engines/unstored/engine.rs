@@ -6,15 +6,13 @@ use super::questions::Questions;
 use crate::engines::ctmc::Topic;
 use crate::engines::engine::{Cost, Engine};
 use crate::engines::request::{Refusal, Reply, Request};
-use crate::engines::survey::Survey;
+use crate::engines::survey::{MODEST_GRAPH, Survey};
 use crate::explore::{DiagramEffort, MOST_UNSTORED, Thoroughness};
 use crate::markov::steady_state::LEAST_BYTES_PER_STATE;
 use indexmap::IndexMap;
 
 pub struct UnstoredEngine;
 
-/// A smaller chain is stored in a tenth of a second, and then has methods that no stiffness troubles.
-const LEAST_WORTH_IT: usize = 150_000;
 /// Sweeps take longer the more a place varies. Past this, the multilevel method of a stored chain is quicker.
 const MOST_SWEPT_RANGE: i64 = 60;
 /// Lumping must gain more than this to beat it.
@@ -43,7 +41,7 @@ impl Engine for UnstoredEngine {
         if survey.options.prefers_graph() {
             return Err(Refusal::because("--method, --certify and --distribution need the generator to be stored"));
         }
-        if is_forced || survey.symmetry().order() > MOST_LUMPING {
+        if is_forced || survey.has_kept_modest_graph() || survey.symmetry().order() > MOST_LUMPING {
             return Ok(Cost::LastResort);
         }
         require_room(survey, |survey| survey.forecast(Thoroughness::GLANCE).least_markings)?;
@@ -61,7 +59,7 @@ impl Engine for UnstoredEngine {
         let is_deep = survey
             .diagram(DiagramEffort::Quick)?
             .is_some_and(|space| space.bounds().iter().any(|range| range.1 - range.0 > MOST_SWEPT_RANGE));
-        let is_slower = count < LEAST_WORTH_IT as f64
+        let is_slower = count < MODEST_GRAPH as f64
             || (is_deep && request.query.kind.time().is_none() && may_be_stored(survey, count));
         Ok(if is_slower { Cost::LastResort } else { Cost::Unstored })
     }
@@ -73,7 +71,7 @@ impl Engine for UnstoredEngine {
             require_room(survey, |survey| survey.forecast(Thoroughness::STUDY).least_markings)?;
         }
         let effort = match options.limits.max_states {
-            Some(most) if most < LEAST_WORTH_IT => DiagramEffort::Quick,
+            Some(most) if most < MODEST_GRAPH => DiagramEffort::Quick,
             Some(_) => DiagramEffort::Fair,
             None => DiagramEffort::Utmost,
         };
@@ -95,7 +93,7 @@ impl Engine for UnstoredEngine {
             .iter()
             .enumerate()
             .for_each(|(index, request)| topics.entry(Topic::of(request)).or_default().push(index));
-        let least_states = if may_be_stored { LEAST_WORTH_IT } else { 0 };
+        let least_states = if may_be_stored { MODEST_GRAPH } else { 0 };
         let mut questions = Questions { net, options, space, may_be_stored, least_states };
         let mut replies = vec![Err(Refusal::Needless); requests.len()];
         for (topic, indices) in topics {
