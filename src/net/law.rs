@@ -114,6 +114,8 @@ impl Law {
         const MOST_ROUNDS: usize = 100;
         /// The error after a step of this part of the spread is its square.
         const LAST_STEP: f64 = 1e-7;
+        /// Likewise after one that mends this part of the hazard.
+        const LAST_MISS: f64 = 1e-5;
         let (first, last) = self.support;
         match (self.form, self.kept) {
             (Form::Uniform { .. }, _) => return first - (last - first) * (-hazard).exp_m1(),
@@ -137,7 +139,8 @@ impl Law {
             *if reached < hazard { &mut low } else { &mut high } = offset;
             let step = (hazard / reached).ln() * reached * (-reached).exp() / self.density(offset);
             // Next to an end of the support the steps are short, however far off the hazard is.
-            if step.abs() < LAST_STEP * self.spread && (hazard / reached).ln().abs() < 1.0 {
+            let is_near = (hazard / reached).ln().abs() < LAST_MISS || time(offset + step) == time(offset);
+            if step.abs() < LAST_STEP * self.spread && is_near {
                 return time(offset + step);
             }
             offset = if low < offset + step && offset + step < high {
@@ -281,7 +284,7 @@ mod tests {
             let law = Law::of(&delay).unwrap();
             for hazard in [1e-6, 0.01, 0.7, 3.0, 15.0] {
                 let found = -law.tails(law.time_of_hazard(hazard))[1].ln();
-                assert!((found / hazard - 1.0).abs() < 1e-7, "{delay:?}: {found}, not {hazard}");
+                assert!((found / hazard - 1.0).abs() < 1e-8 + 1e-12 / hazard, "{delay:?}: {found}, not {hazard}");
             }
         }
     }
